@@ -1,0 +1,35 @@
+// One pass of a digest behind an RFC 2307 style prefix.
+import { createHash } from 'node:crypto'
+import { type Format, NO_COST, sameBytes } from './format'
+
+function variant (id: string, algorithm: string, size: number, salted = false): Format {
+  const name = `{${id}}`
+  const hex = new RegExp(`^[0-9a-fA-F]{${size * 2}}$`)
+  const decode = (hash: string): Buffer | undefined => {
+    const text = hash.slice(name.length)
+    if (!salted && hex.test(text)) return Buffer.from(text, 'hex')
+    if (!/^[A-Za-z0-9+/]+={0,2}$/.test(text)) return undefined
+    const bytes = Buffer.from(text, 'base64')
+    return (salted ? bytes.length > size : bytes.length === size) ? bytes : undefined
+  }
+  const expected = salted ? `base64 of ${size} bytes and a salt` : `${size} bytes in hex or base64`
+  return {
+    name,
+    prefix: new RegExp(`^\\{${id}\\}`, 'i'),
+    slow: false,
+    weak: true,
+    inspect: (hash) => decode(hash) === undefined ? `${name} must be followed by ${expected}. Copy the whole hash again.` : NO_COST,
+    verify (password, hash) {
+      const stored = decode(hash)
+      if (stored === undefined) return false
+      return sameBytes(createHash(algorithm).update(password).update(stored.subarray(size)).digest(), stored.subarray(0, size))
+    }
+  }
+}
+
+export const digests = [
+  variant('SHA', 'sha1', 20),
+  variant('SSHA', 'sha1', 20, true),
+  variant('SHA256', 'sha256', 32),
+  variant('SHA512', 'sha512', 64)
+]

@@ -1,0 +1,35 @@
+import { timingSafeEqual } from 'node:crypto'
+
+/** One way of storing a password. */
+export interface Format {
+  name: string
+  prefix: RegExp
+  /** Slow formats go through the pool and the cache. */
+  slow: boolean
+  /** Cheap to crack once the hash leaks. */
+  weak: boolean
+  /** Returns the cost parameters of a well-formed hash, or what is wrong with it. Never quotes the hash. */
+  inspect: (hash: string) => Cost | string
+  verify: (password: string, hash: string) => boolean | Promise<boolean>
+}
+
+/** The work factor first, then any other parameter that changes the time taken. */
+export type Cost = readonly number[]
+
+export const NO_COST: Cost = []
+
+export const DOLLAR_HINT = 'A shell or Compose file may have expanded its "$" signs: use single quotes, or write "$$".'
+
+export function damaged (name: string, flaw = 'it is cut short or a part of it is missing'): string {
+  return `this looks like ${name} hash, but ${flaw}. ${DOLLAR_HINT}`
+}
+
+export function tooCostly (what: string, value: number, limit: number): string {
+  return `${what} is ${value}, and the limit is ${limit}: each login would hold a worker too long. ` +
+    'Hash the password again at a lower cost.'
+}
+
+/** Constant-time comparison of two digests. Their length is public. */
+export function sameBytes (a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && timingSafeEqual(a, b)
+}

@@ -1,0 +1,32 @@
+// The file that worker threads load. Where they cannot, the main thread calls the same function.
+import { createArgon2id } from './formats/argon2'
+import { createBcrypt } from './formats/bcrypt'
+import { createShaCrypt } from './formats/sha-crypt'
+import { parseHash } from './secret'
+
+export type Algorithm = 'bcrypt' | 'argon2id' | 'sha256' | 'sha512'
+
+export type Task =
+  | { kind: 'ping' }
+  | { kind: 'verify', spellings: string[], hash: string }
+  | { kind: 'create', password: string, algorithm: Algorithm, cost: number }
+
+/** `verify` gives the index of the spelling that matches, or -1; `create` gives the hash. */
+export type Result<T extends Task> = T extends { kind: 'create' } ? string : number
+
+async function verify (spellings: string[], hash: string): Promise<number> {
+  const secret = parseHash(hash)
+  if (typeof secret === 'string') return -1
+  // No early exit: a disabled user's right password must take as long as a wrong one.
+  const matches = []
+  for (const spelling of spellings) matches.push(await secret.format.verify(spelling, secret.text))
+  return matches.indexOf(true)
+}
+
+export default async function work (task: Task): Promise<string | number> {
+  if (task.kind === 'ping') return 0
+  if (task.kind === 'verify') return verify(task.spellings, task.hash)
+  const { algorithm, password, cost } = task
+  if (algorithm === 'bcrypt') return createBcrypt(password, cost)
+  return algorithm === 'argon2id' ? createArgon2id(password, cost) : createShaCrypt(algorithm, password, cost)
+}

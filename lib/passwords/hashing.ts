@@ -1,0 +1,94 @@
+import { errorCodes, invalidOption } from '../errors'
+import { hasControl } from '../text'
+import { ARGON2_MEMORY_KIB } from './formats/argon2'
+import { MAX_BCRYPT_COST } from './formats/bcrypt'
+import { MAX_ROUNDS, MIN_ROUNDS } from './formats/sha-crypt'
+import type { Algorithm } from './hash-worker'
+import { runInPool } from './pool'
+import { parseHash, type Secret, spellingsOf } from './secret'
+import { isHashable, matchesFast, MAX_PASSWORD_BYTES } from './verifier'
+
+/** How to hash a password. */
+export interface HashOptions {
+  /** `'bcrypt'` by default. `'sha256'` and `'sha512'` are salted SHA-crypt, `$5$` and `$6$`. */
+  algorithm?: Algorithm | undefined
+  /** bcrypt's cost (10), argon2id's passes over 19 MiB (2), or SHA-crypt's rounds (100,000). */
+  cost?: number | undefined
+}
+
+const SHA_CRYPT = { usual: 100_000, min: MIN_ROUNDS, max: MAX_ROUNDS }
+const COSTS: Record<Algorithm, { usual: number, min: number, max: number }> = {
+  bcrypt: { usual: 10, min: 4, max: MAX_BCRYPT_COST },
+  argon2id: { usual: 2, min: 1, max: 100 },
+  sha256: SHA_CRYPT,
+  sha512: SHA_CRYPT
+}
+
+export function resolveHashOptions (options: HashOptions): { algorithm: Algorithm, cost: number } {
+  if (typeof options !== 'object' || options === null || Object.keys(options).some((key) => key !== 'algorithm' && key !== 'cost')) {
+    throw invalidOption('options', 'must be an object with only "algorithm" and "cost", such as { cost: 12 }.')
+  }
+  const { algorithm = 'bcrypt' } = options
+  if (!Object.hasOwn(COSTS, algorithm)) throw invalidOption('algorithm', `must be one of ${Object.keys(COSTS).join(', ')}.`)
+  const { usual, min, max } = COSTS[algorithm]
+  const { cost = usual } = options
+  if (!Number.isInteger(cost) || cost < min || cost > max) {
+    throw invalidOption('cost', `must be a whole number from ${min} to ${max} for ${algorithm}.`)
+  }
+  return { algorithm, cost }
+}
+
+function refusePassword (problem: string): never {
+  throw new errorCodes.FST_BASIC_AUTH_INVALID_PASSWORD(problem)
+}
+
+function readHash (hash: string): Secret {
+  const secret = typeof hash === 'string' ? parseHash(hash) : 'must be a string.'
+  if (typeof secret === 'string') throw new errorCodes.FST_BASIC_AUTH_INVALID_HASH(`hash: ${secret}`)
+  return secret
+}
+
+/**
+ * Hashes a password in a worker thread, in its NFC form.
+ *
+ * @example
+ * const passwordHash = await hashPassword('open sesame', { algorithm: 'argon2id' })
+ */
+export async function hashPassword (password: string, options: HashOptions = {}): Promise<string> {
+  const { algorithm, cost } = resolveHashOptions(options)
+  if (typeof password !== 'string' || password === '') refusePassword('The password must be a string that is not empty.')
+  if (hasControl(password)) refusePassword('The password has a line break or another control character, which no client may send.')
+  const composed = password.normalize('NFC')
+  if (!isHashable(composed)) refusePassword(`The password is longer than ${MAX_PASSWORD_BYTES} bytes. Choose a shorter one.`)
+  if (algorithm === 'bcrypt' && Buffer.byteLength(composed) > 72) {
+    refusePassword('bcrypt reads only the first 72 bytes, and the password is longer. Use the algorithm argon2id.')
+  }
+  return runInPool({ kind: 'create', password: composed, algorithm, cost })
+}
+
+/**
+ * Checks a password against a hash in any supported format. Rejects if the hash is not one.
+ *
+ * @example
+ * if (await verifyPassword(oldPassword, row.passwordHash)) await changePassword(row, newPassword)
+ */
+export async function verifyPassword (password: string, hash: string): Promise<boolean> {
+  const secret = readHash(hash)
+  if (typeof password !== 'string') refusePassword('The password must be a string.')
+  if (!secret.format.slow) return matchesFast(password, secret)
+  return isHashable(password) && await runInPool({ kind: 'verify', spellings: spellingsOf(password), hash: secret.text }) !== -1
+}
+
+/**
+ * Whether a hash has another algorithm, or a lower cost, than `hashPassword` would use with these options.
+ *
+ * @example
+ * if (needsRehash(row.passwordHash, { cost: 12 })) row.passwordHash = await hashPassword(password, { cost: 12 })
+ */
+export function needsRehash (hash: string, options: HashOptions = {}): boolean {
+  const wanted = resolveHashOptions(options)
+  const { format, cost: [cost = 0, memory = 0] } = readHash(hash)
+  if (format.name !== wanted.algorithm) return true
+  if (wanted.algorithm !== 'argon2id') return cost < wanted.cost
+  return memory < ARGON2_MEMORY_KIB || cost * memory < wanted.cost * ARGON2_MEMORY_KIB
+}

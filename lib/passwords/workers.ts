@@ -1,0 +1,59 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Piscina } from 'piscina'
+import work, { type Task } from './hash-worker'
+
+export const MAX_THREADS = 128
+
+/** The worker threads. They start at first need, and an idle one does not keep the process alive. */
+export class Workers {
+  #starting: Promise<Piscina | undefined> | undefined
+
+  constructor (private readonly warn: (message: string) => void) {}
+
+  async run (task: Task): Promise<string | number> {
+    const threads = await (this.#starting ??= this.#start())
+    return threads === undefined ? work(task) : threads.run(task)
+  }
+
+  async stop (): Promise<void> {
+    const starting = this.#starting
+    this.#starting = undefined
+    await starting?.then((threads) => threads?.destroy(), () => {})
+  }
+
+  async #start (): Promise<Piscina | undefined> {
+    let threads: Piscina | undefined
+    try {
+      threads = this.#create()
+      await threads.run({ kind: 'ping' } satisfies Task)
+      return threads
+    } catch (error) {
+      await threads?.destroy()
+      // A worker that was killed says nothing about the next one.
+      if (error instanceof Error && error.message.startsWith('worker exited')) {
+        this.#starting = undefined
+        throw error
+      }
+      this.warn('The hash worker could not be loaded, so passwords are hashed on the event loop. ' +
+        'If this app is bundled, mark "fastify-basic-guard" as external.')
+      return undefined
+    }
+  }
+
+  #create (): Piscina {
+    const filename = join(__dirname, 'hash-worker.js')
+    // In a bundle, Piscina would otherwise run whatever `worker.js` lies beside it.
+    if (!existsSync(filename)) throw new Error('The worker file is missing')
+    const { Piscina } = require('piscina') as typeof import('piscina')
+    // The queue decides how many tasks run at once. Flags such as `--input-type` would break a worker.
+    const threads = new Piscina({ filename, minThreads: 1, maxThreads: MAX_THREADS, idleTimeout: 30_000, execArgv: [], recordTiming: false })
+    // An idle worker's death fails no task, and Piscina replaces it.
+    threads.on('error', () => {})
+    // It stops replacing workers once one dies while starting, and the task that waited for it would hang.
+    threads.on('workerDestroy', () => setImmediate(() => {
+      if (threads.threads.length === 0 && threads.queueSize > 0) this.stop().catch(() => {})
+    }))
+    return threads
+  }
+}

@@ -1,0 +1,24 @@
+import { isUtf8 } from 'node:buffer'
+
+// eslint-disable-next-line no-control-regex
+const CONTROL = /[\x00-\x1f\x7f-\x9f]/
+
+/** RFC 7617 section 2 forbids control characters in names and passwords. */
+export function hasControl (text: string): boolean {
+  return CONTROL.test(text)
+}
+
+/** Latin-1 text with accents is almost never valid UTF-8, so validity tells the two apart. */
+export function guessEncoding (bytes: Buffer): 'utf8' | 'latin1' {
+  return isUtf8(bytes) ? 'utf8' : 'latin1'
+}
+
+/** Shortens someone else's text, and keeps it on one line. */
+export function clip (text: string, length = 200): string {
+  return (text.length > length ? `${text.slice(0, length)}…` : text).replace(/[\p{Cc}\p{Cs}\u2028\u2029]/gu, '?')
+}
+
+/** A copy that shares no memory: V8 keeps a whole header alive for as long as a slice of it is stored. */
+export function detach (text: string): string {
+  return Buffer.from(text, 'utf16le').toString('utf16le')
+}
