@@ -1,0 +1,72 @@
+import type { FastifyInstance } from 'fastify'
+import fp from 'fastify-plugin'
+import * as env from './lib/env'
+import * as errors from './lib/errors'
+import * as header from './lib/http/header'
+import * as redis from './lib/lockout/redis-store'
+import * as store from './lib/lockout/store'
+import * as schema from './lib/options/schema'
+import * as hashing from './lib/passwords/hashing'
+import { install } from './lib/plugin/install'
+import * as callbacks from './types/callbacks'
+import * as decorator from './types/decorator'
+import './types/fastify'
+import * as user from './types/user'
+
+/**
+ * HTTP Basic authentication for Fastify.
+ *
+ * @example
+ * await app.register(basicAuth, { realm: 'Admin', users: { ops: '$2b$10$…' } })
+ * app.get('/me', { onRequest: app.basicAuth }, async (request) => request.user)
+ */
+async function basicAuth (instance: FastifyInstance, options: schema.BasicAuthOptions): Promise<void> {
+  await install(instance, options)
+}
+
+fp(basicAuth, { fastify: '5.x', name: 'fastify-basic-guard' })
+
+namespace basicAuth {
+  export import BasicAuthOptionsSchema = schema.BasicAuthOptionsSchema
+  export import basicAuthHeader = header.basicAuthHeader
+  export import errorCodes = errors.errorCodes
+  export import hashPassword = hashing.hashPassword
+  export import needsRehash = hashing.needsRehash
+  export import optionsFromEnv = env.optionsFromEnv
+  export import redisStore = redis.redisStore
+  export import verifyPassword = hashing.verifyPassword
+
+  export import AuthenticateResult = decorator.AuthenticateResult
+  export import BasicAuth = decorator.BasicAuth
+  export import BasicAuthError = errors.BasicAuthError
+  export import BasicAuthErrorCode = errors.BasicAuthErrorCode
+  export import BasicAuthEvent = callbacks.BasicAuthEvent
+  export import BasicAuthOptions = schema.BasicAuthOptions
+  export import BasicAuthOverrides = schema.BasicAuthOverrides
+  export import BasicAuthSuccessEvent = callbacks.BasicAuthSuccessEvent
+  export import BasicAuthUser = user.BasicAuthUser
+  export import Credentials = user.Credentials
+  export import FindUser = callbacks.FindUser
+  export import FoundUser = callbacks.FoundUser
+  export import HashOptions = hashing.HashOptions
+  export import LockoutFilter = store.LockoutFilter
+  export import LockoutKey = store.LockoutKey
+  export import LockoutRule = store.LockoutRule
+  export import LockoutState = store.LockoutState
+  export import LockoutStore = store.LockoutStore
+  export import Reason = errors.Reason
+  export import User = schema.User
+  export import Validate = callbacks.Validate
+}
+
+// Node finds the named exports of a CommonJS module by reading its text for assignments of this form.
+module.exports.BasicAuthOptionsSchema = basicAuth.BasicAuthOptionsSchema
+module.exports.basicAuthHeader = basicAuth.basicAuthHeader
+module.exports.errorCodes = basicAuth.errorCodes
+module.exports.hashPassword = basicAuth.hashPassword
+module.exports.needsRehash = basicAuth.needsRehash
+module.exports.optionsFromEnv = basicAuth.optionsFromEnv
+module.exports.redisStore = basicAuth.redisStore
+module.exports.verifyPassword = basicAuth.verifyPassword
+
+export = basicAuth

@@ -1,0 +1,56 @@
+import { Halt } from './errors'
+import { isThenable, type Maybe } from './maybe'
+import type { Caller } from './passwords/flights'
+
+/** A function of the app's that takes part in a decision. */
+export interface Callback {
+  name: string
+  timeout: number
+  /** What to do instead of throwing, for the log. */
+  hint?: string
+  /** True where a thrown 401 or 403 is a fault like any other, and not a refusal. */
+  onlyWatches?: boolean
+}
+
+function haltFor ({ name, hint = '', onlyWatches = false }: Callback, thrown: unknown): Halt {
+  const status = onlyWatches ? undefined : (thrown as { statusCode?: unknown } | null | undefined)?.statusCode
+  if (status === 401) return new Halt('rejected')
+  if (status === 403) return new Halt('forbidden')
+  return new Halt('unavailable', `${name} threw an error, so the request was refused. ${hint}`.trim(), thrown)
+}
+
+function withinTimeout (callback: Callback, pending: PromiseLike<unknown>, caller: Caller, controller?: AbortController): Promise<unknown> {
+  // The answer is awaited even after the client has left, or hanging up would make a guess free.
+  const stopListening = controller === undefined ? undefined : caller.onLeave(() => controller.abort())
+  let timer: NodeJS.Timeout
+  return new Promise((resolve, reject) => {
+    timer = setTimeout(() => {
+      reject(new Halt('unavailable', `${callback.name} did not answer within ${callback.timeout} ms, so the request was refused.`))
+      controller?.abort(new DOMException('The callback timed out', 'TimeoutError'))
+    }, callback.timeout).unref()
+    Promise.resolve(pending).then(resolve, (thrown) => {
+      const halt = haltFor(callback, thrown)
+      reject(controller?.signal.aborted === true && halt.reason === 'unavailable' ? new Halt('unavailable') : halt)
+    })
+  }).finally(() => {
+    clearTimeout(timer)
+    stopListening?.()
+  })
+}
+
+/** Calls the app's code. Whatever it throws, and however long it takes, ends as a `Halt`. */
+export function callBounded (callback: Callback, caller: Caller, call: () => unknown, controller?: AbortController): Maybe<unknown> {
+  let result
+  try {
+    result = call()
+  } catch (thrown) {
+    throw haltFor(callback, thrown)
+  }
+  return isThenable(result) ? withinTimeout(callback, result, caller, controller) : result
+}
+
+/** Names the kind of a bad result, and never its content. */
+export function badResult (name: string, result: unknown, fix: string): Halt {
+  const kind = result === null ? 'null' : Array.isArray(result) ? 'an array' : typeof result === 'object' ? 'an unusable object' : `a value of type ${typeof result}`
+  return new Halt('bad-result', `${name} returned ${kind}, so the request was refused. ${fix}`)
+}
