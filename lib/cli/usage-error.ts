@@ -1,0 +1,2 @@
+/** Ends the program with this message, and exit code 2. */
+export class UsageError extends Error {}
