@@ -1,0 +1,94 @@
+'use strict'
+
+const t = require('tap')
+const { Value } = require('@sinclair/typebox/value')
+const basicAuth = require('fastify-basic-guard')
+const { USERS: users, startError, whoami } = require('../support/app')
+const { bcrypt } = require('../support/hashes')
+
+const HASH = bcrypt('right')
+const SECRET = 'hunter2hunter2'
+
+const BAD = {
+  'a misspelt key': [{ users, relm: 'x' }, /^relm: .*Did you mean "realm"/],
+  'a misspelt key of a user': [{ users: { ops: { pasword: SECRET } } }, /^users\.ops\.pasword: .*"password"/],
+  'no source': [{}, /no source of users/],
+  'an unset password': [{ users: { ops: undefined } }, /^users\.ops: .*environment variable/],
+  'an empty password': [{ users: { ops: '' } }, /^users\.ops: .*environment variable/],
+  'an unset password in an object': [{ users: [{ username: 'ops', password: undefined }] }, /^users\.0 \(ops\): .*environment variable/],
+  'an unset password in a template': [{ users: { ops: `${undefined}` } }, /^users\.ops: .*environment variable/],
+  'an empty forced password': [{ users: { ops: '{PLAIN}' } }, /^users\.ops: the password is empty/],
+  'an unset name': [{ users: { [undefined]: SECRET } }, /name is empty or undefined/],
+  'an unset enabled': [{ users: { ops: { password: SECRET, enabled: undefined } } }, /^users\.ops\.enabled: is undefined/],
+  'no users': [{ users: {} }, /^users: is empty/],
+  'two secrets': [{ users: { ops: { password: SECRET, passwordHash: HASH } } }, /both "password" and "passwordHash"/],
+  'a duplicate name': [{ users: [{ username: 'ops', password: SECRET }, { username: 'ops', password: 'b' }] }, /^users\.1 \(ops\): .*twice/],
+  'names that differ in case': [{ users: { ops: SECRET, OPS: 'b' }, caseSensitiveUsernames: false }, /twice/],
+  'a separator in a name': [{ users: { [`ops:${SECRET}`]: 'x' } }, /separator ":"/],
+  'a line break after a password': [{ users: { ops: `${SECRET}\n` } }, /^users\.ops: .*Trim/],
+  'a hash that was cut short': [{ users: { ops: HASH.slice(0, 41) } }, /^users\.ops: .*41 characters, not 60.*single quotes/],
+  'a hash that a shell expanded': [{ users: { ops: 'b0' } }, /quoting went wrong/],
+  'a hash without its dollars': [{ users: { ops: HASH.replaceAll('$', '') } }, /quoting went wrong/],
+  'a hash with doubled dollars': [{ users: { ops: HASH.replaceAll('$', '$$$$') } }, /quoting went wrong/],
+  'a hash in quotes': [{ users: { ops: `'${HASH}'` } }, /quoting went wrong/],
+  'a plain passwordHash': [{ users: { ops: { passwordHash: SECRET } } }, /not a hash/],
+  'an unknown hash': [{ users: { ops: `$md9$${SECRET}` } }, /^users\.ops: .*not supported/],
+  'a line break in the realm': [{ users, realm: 'a\r\nSet-Cookie: b' }, /^realm: .*no header can carry/],
+  'a realm outside Latin-1': [{ users, realm: '管理' }, /^realm: .*no header can carry/],
+  'an async realm': [{ users, realm: async () => 'x' }, /^realm: must not be async/],
+  'a callback-style validate': [{ validate (name, password, request, reply, done) { done() } }, /^validate: .*callback.*compat/],
+  'a short callback-style validate': [{ validate: (name, password, cb) => cb() }, /^validate: .*callback/],
+  'empty roles': [{ users, roles: [] }, /^roles: is empty/],
+  'undefined roles': [{ users, roles: undefined }, /^roles: is undefined/],
+  'an undefined allow list': [{ users, ip: { allow: undefined } }, /^ip\.allow: is undefined/],
+  'a bad range': [{ users, ip: { allow: ['10.0.0.0/33'] } }, /^ip\.allow\.0: /],
+  'a bad zone': [{ users, schedule: { from: '09:00', timeZone: 'Mars/Olympus' } }, /^schedule\.timeZone: /],
+  'a bad time': [{ users, schedule: { from: '9am' } }, /^schedule\.from: .*"09:00"/],
+  'a number as text': [{ users, timeout: '500' }, /^timeout: .*convert it/],
+  'an unset store': [{ users, lockout: { store: undefined } }, /^lockout\.store: is undefined/],
+  'a client in place of a store': [{ users, lockout: { store: { get () {} } } }, /^lockout\.store/],
+  'an unset protect': [{ users, protect: undefined }, /^protect: is undefined/],
+  'a partial wildcard': [{ users, protect: { paths: ['/admin*'] } }, /^protect\.paths\.0: .*wildcard/],
+  'a bad option in an area': [{ users, protect: [{ paths: ['/a'], users: { ops: 'b0' } }] }, /^protect\.0\.users\.ops: /],
+  'a taken userProperty': [{ users, userProperty: 'body' }, /^userProperty: /],
+  'a misspelt placeholder': [{ users, messages: { locked: 'Wait, {usernme}' } }, /^messages\.locked: .*\{username\}/],
+  'messages that tell names apart': [{ users, messages: { 'unknown-user': 'Who?', 'wrong-password': 'No' } }, /which names exist/]
+}
+
+for (const [name, [options, message]] of Object.entries(BAD)) {
+  t.test(`${name} stops the start`, async (t) => {
+    const error = await startError(t, options)
+    t.match(error, { code: 'FST_BASIC_AUTH_INVALID_OPTIONS', message })
+    t.notMatch(error.stack, new RegExp(`${SECRET}|${HASH.slice(8, 30).replaceAll('.', '\\.')}`), 'no secret is shown')
+  })
+}
+
+t.test('overrides are checked at once', async (t) => {
+  const overriding = (overrides) => startError(t, { users }, (app) => app.basicAuth.with(overrides))
+  t.match(await overriding({ role: ['a'] }), { message: /Did you mean "roles"/ })
+  t.match(await overriding({ protect: true }), { message: /^protect: .*register/ })
+  t.match(await overriding({ users: undefined }), { message: /^users: is undefined/ })
+  t.match(await overriding(undefined), { message: /must be an object/ })
+})
+
+t.test('a bad config.basicAuth stops the start', async (t) => {
+  for (const config of [{ role: ['a'] }, 'yes', null]) {
+    const error = await startError(t, { users }, (app) => { app.get('/x', { config: { basicAuth: config } }, whoami) })
+    t.match(error, { code: 'FST_BASIC_AUTH_INVALID_OPTIONS', message: /^config\.basicAuth of \/x: / })
+  }
+})
+
+t.test('a second registration in a scope needs its own decoratorName', async (t) => {
+  t.match(await startError(t, { users }, (app) => app.register(basicAuth, { users })), { message: /^decoratorName: / })
+})
+
+t.test("Fastify's own register options are not unknown", async (t) => {
+  t.equal(await startError(t, { users, prefix: '/x', logLevel: 'warn', logSerializers: {} }), undefined)
+})
+
+t.test('the exported schema judges options from JSON', async (t) => {
+  const options = JSON.parse('{"users":{"ops":"right"},"lockout":{"by":"ip"},"protect":{"paths":["/a/**"]},"schedule":[{"days":["mon"]}]}')
+  t.ok(Value.Check(basicAuth.BasicAuthOptionsSchema, options))
+  t.notOk(Value.Check(basicAuth.BasicAuthOptionsSchema, { ...options, lockout: { by: 'moon' } }))
+  t.equal(await startError(t, options), undefined)
+})
