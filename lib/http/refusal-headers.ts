@@ -39,9 +39,11 @@ function settle (reply: FastifyReply, last: Noted): void {
 export function settleRefusalHeaders (instance: FastifyInstance): void {
   if (instance.hasReplyDecorator(REFUSAL)) return
   instance.decorateReply(REFUSAL, null)
-  instance.addHook('onSend', (_request, reply: NotedReply, _payload, done) => {
+  instance.addHook('onSend', (_request, reply: NotedReply, payload, done) => {
     const noted = reply[REFUSAL]
-    if (noted !== null && noted !== undefined) settle(reply, noted)
-    done()
+    if (noted === null || noted === undefined) return done()
+    settle(reply, noted)
+    // Before a text body Node writes the headers as UTF-8, and browsers read a realm as Latin-1.
+    done(null, typeof payload === 'string' && /[\xa0-\xff]/.test(noted.challenge ?? '') ? Buffer.from(payload) : payload)
   })
 }

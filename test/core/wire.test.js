@@ -72,6 +72,12 @@ t.test('a realm cannot break the header', async (t) => {
   t.equal(await challenge(() => undefined), 'Basic realm="Protected", charset="UTF-8"')
 })
 
+t.test('a realm with accents is the same bytes in every reply', async (t) => {
+  const app = await guardedApp(t, { users: USERS, realm: 'Café' })
+  await app.serve()
+  for (const method of ['GET', 'HEAD']) t.match((await rawRequest(app, '/', {}, method)).text, 'realm="Caf\xe9"')
+})
+
 t.test('the challenge can be left out', async (t) => {
   const never = await guardedApp(t, { users: USERS, challenge: false })
   t.match(await never.inject('/'), { statusCode: 401, headers: { 'www-authenticate': undefined } })

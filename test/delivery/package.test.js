@@ -1,0 +1,100 @@
+'use strict'
+
+// Installs the package outside the checkout, as a user would. It needs the npm registry, or a warm npm cache.
+const { cpSync, readdirSync, symlinkSync } = require('node:fs')
+const { join, relative } = require('node:path')
+const { buildSync } = require('esbuild')
+const t = require('tap')
+const { devDependencies } = require('../../package.json')
+const { ROOT, folder, needs, run, start } = require('../support/programs')
+const { typeErrors } = require('../support/typescript')
+
+t.setTimeout(600_000)
+
+const NAMES = 'BasicAuthOptionsSchema, basicAuthHeader, errorCodes, hashPassword, needsRehash, optionsFromEnv, redisStore, verifyPassword'
+
+const BODY = `
+async function main () {
+  if ([${NAMES}, fastifyBasicAuth].some((value) => value === undefined)) throw new Error('An export is missing')
+  const app = Fastify({ logger: { level: 'warn' } })
+  await app.register(basicAuth, { users: { ops: process.env.HASH ?? await hashPassword('right') } })
+  app.get('/', { onRequest: app.basicAuth }, async (request) => request.user.username)
+  console.log(await app.listen({ host: '127.0.0.1', port: 0 }))
+}
+main()`
+
+const IMPORTING = `import Fastify from 'fastify'
+import basicAuth, { ${NAMES} } from 'fastify-basic-guard'
+import { fastifyBasicAuth } from 'fastify-basic-guard/compat'${BODY}`
+
+const REQUIRING = `const Fastify = require('fastify')
+const basicAuth = require('fastify-basic-guard')
+const { ${NAMES} } = basicAuth
+const { fastifyBasicAuth } = require('fastify-basic-guard/compat')${BODY}`
+
+async function succeed (command, args, cwd) {
+  // Under `npm test`, these would point a nested npm at the checkout.
+  const result = await run(command, args, { cwd, env: { npm_config_local_prefix: undefined, npm_config_prefix: undefined } })
+  if (result.code !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${result.stdout}${result.stderr}`)
+  return result.stdout
+}
+
+/** A copy of the sources, so that no build touches the `dist` that other tests are running. */
+function copySources (t) {
+  const copy = folder(t)()
+  cpSync(ROOT, copy, { recursive: true, filter: (path) => !/(^|\/)(node_modules|dist|\.git|\.tap)$/.test(relative(ROOT, path)) })
+  return copy
+}
+
+async function install (t, specifier) {
+  const path = folder(t, { 'package.json': '{}', 'app.mjs': IMPORTING, 'app.cjs': REQUIRING, 'app.mts': IMPORTING, 'app.cts': IMPORTING })
+  await succeed('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', specifier, `fastify@${devDependencies.fastify}`], path())
+  return path
+}
+
+/** Starts the app, and logs in with curl and a hash that htpasswd made. Gives what the app printed. */
+async function tryOut (t, file, cwd) {
+  const HASH = (await succeed('htpasswd', ['-nbB', 'ops', 'right'])).trim().slice('ops:'.length)
+  const { match: [url], stop } = await start(t, 'node', [file], { cwd, env: { HASH }, ready: /^http:\S+/m })
+  const curl = (login) => succeed('curl', ['--noproxy', '*', '-s', '-w', ' %{http_code}', '-u', login, url])
+  t.match([await curl('ops:right'), await curl('ops:wrong')], [/^ops 200$/, / 401$/], file)
+  return (await stop()).stdout
+}
+
+t.test('the tarball', needs('curl', 'htpasswd'), async (t) => {
+  const sources = copySources(t)
+  symlinkSync(join(ROOT, 'node_modules'), join(sources, 'node_modules'))
+  const tarball = join(sources, (await succeed('npm', ['pack', '--silent'], sources)).trim())
+  const path = await install(t, tarball)
+
+  await t.test('works by import and by require, with its worker', async (t) => {
+    for (const file of ['app.mjs', 'app.cjs']) t.notMatch(await tryOut(t, file, path()), 'worker')
+  })
+
+  await t.test('has types for both', async (t) => {
+    t.strictSame(typeErrors([path('app.mts'), path('app.cts')], {}, { typeRoots: [join(ROOT, 'node_modules/@types')] }), [])
+  })
+
+  await t.test('brings the CLI, and compiles nothing', async (t) => {
+    t.match(await succeed('npx', ['--no', 'fastify-basic-guard', 'add', 'users', 'ops', '--generate'], path()), /^[\w-]{24}\n$/)
+    t.strictSame(readdirSync(path('node_modules'), { recursive: true }).filter((name) => name.endsWith('binding.gyp')), [])
+  })
+
+  await t.test('satisfies publint and attw', async (t) => {
+    t.match(await succeed('node', ['node_modules/.bin/publint', '--strict', tarball], ROOT), 'All good')
+    t.match(await succeed('node', ['node_modules/.bin/attw', tarball], ROOT), 'No problems found')
+  })
+
+  await t.test('still logs in when bundled, with one warning', async (t) => {
+    const bundle = folder(t)
+    buildSync({ entryPoints: [path('app.cjs')], bundle: true, platform: 'node', outfile: bundle('bundle.js'), logLevel: 'error' })
+    t.equal((await tryOut(t, 'bundle.js', bundle())).match(/hash worker could not be loaded/g).length, 1)
+  })
+})
+
+t.test('a git URL installs too', needs('curl', 'htpasswd', 'git'), async (t) => {
+  const sources = copySources(t)
+  for (const args of [['init'], ['add', '.'], ['-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '--no-gpg-sign', '-m', 'Sources']]) await succeed('git', args, sources)
+  const path = await install(t, `git+file://${sources}`)
+  for (const file of ['app.mjs', 'app.cjs']) t.notMatch(await tryOut(t, file, path()), 'worker')
+})
