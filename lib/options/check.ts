@@ -1,9 +1,10 @@
 // Holds a value against a schema, and words the first mismatch. No message quotes a value: it may be a secret.
 import type { Static, TObject, TSchema } from '@sinclair/typebox'
-import { Errors, type ValueError, ValueErrorType } from '@sinclair/typebox/errors'
+import type { ValueError } from '@sinclair/typebox/errors'
 import { invalidOption } from '../errors'
 import { printable } from './printable'
 import { suggest } from './suggest'
+import { Errors, ValueErrorType } from './typebox'
 
 export const UNSET_HINT = 'An environment variable may be unset.'
 

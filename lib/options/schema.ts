@@ -1,10 +1,11 @@
 // The one description of the options: their static type, their check at start-up and their defaults.
-import { type Static, type TObject, type TProperties, type TSchema, type TUnsafe, Type } from '@sinclair/typebox'
+import type { Static, TObject, TProperties, TSchema, TUnsafe } from '@sinclair/typebox'
 import type {
   Authorize, BasicAuthEvent, BasicAuthSuccessEvent, Enrich, Extract, FindUser, Listener, OfRequest, Validate
 } from '../../types/callbacks'
 import { type Reason, REASONS } from '../errors'
 import type { LockoutStore } from '../lockout/store'
+import { Type } from './typebox'
 
 const { Optional, Union } = Type
 

@@ -3,7 +3,7 @@ import type { FastifyInstance } from 'fastify'
 import { invalidOption, underPath } from '../errors'
 import type { ScopeSettings } from '../options'
 import { refuseUndefined } from '../options/sense'
-import { type Area, areasFor, type Level, routeReading } from '../policy/areas'
+import { type Area, AreaFinder, type Level } from '../policy/areas'
 import { compilePaths } from '../policy/paths'
 import type { Guard } from './decorator'
 
@@ -53,8 +53,8 @@ export class Scope {
     }
     if (this.areas.length === 0) return () => []
     const levels = nesting.map((scopes): Level<GuardedArea> => scopes.map(({ areas }) => areas).filter(({ length }) => length > 0)).filter(({ length }) => length > 0)
-    const route = routeReading(routeUrl)
-    const decide: Plan = (url, originalUrl) => areasFor(levels, { url, originalUrl, route }).filter(({ scope }) => scope === this).map(({ guard }) => guard)
+    const finder = new AreaFinder(levels, routeUrl)
+    const decide: Plan = (url, originalUrl) => finder.find(url, originalUrl).filter(({ scope }) => scope === this).map(({ guard }) => guard)
     const usual = decide(routeUrl ?? '/', routeUrl ?? '/')
     if (levels[0]?.every(([first]) => first?.paths.always) === true) return () => usual
     return (url, originalUrl) => url === routeUrl && originalUrl === routeUrl ? usual : decide(url, originalUrl)

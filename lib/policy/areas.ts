@@ -1,6 +1,6 @@
-// Which areas of which `protect` a request falls in. Doubt guards: each reading of the URL adds its own area.
+// Which areas of `protect` a request falls in. Where a URL can be read in several ways, it falls in the area of each.
 import type { PathSet } from './paths'
-import { foldSegment, plainSegmentsOf, type Reading, readingsOf } from './url-readings'
+import { foldSegment, plainSegmentsOf, type Reading, readingsOf, tidySegmentsOf } from './url-readings'
 
 export interface Area {
   paths: PathSet
@@ -9,54 +9,61 @@ export interface Area {
 /** The `protect` lists of the registrations in one scope. In each list, the first match decides. */
 export type Level<A extends Area> = ReadonlyArray<readonly A[]>
 
-export interface Target {
-  url: string
-  /** The URL before `rewriteUrl`. */
-  originalUrl: string
-  /** The matched route's own path, such as `/users/:id`. Empty for a 404. */
-  route: Reading | undefined
-}
+/** The areas around one route. */
+export class AreaFinder<A extends Area> {
+  /** The areas whose `paths` match the route's own path, such as `/users/:id`: as it is spelt, and in any case. */
+  readonly #exactly: Set<A>
+  readonly #loosely: Set<A>
 
-export function routeReading (routeUrl: string | undefined): Reading | undefined {
-  return routeUrl?.split('/').filter(Boolean)
-}
+  /** `levels` runs from the innermost scope outwards. A 404 has no `routeUrl`. */
+  constructor (private readonly levels: ReadonlyArray<Level<A>>, routeUrl: string | undefined) {
+    const route = routeUrl?.split('/').filter(Boolean)
+    const areas = levels.flat(2)
+    this.#exactly = new Set(route && areas.filter(({ paths }) => paths.includes(route)))
+    this.#loosely = new Set(route && areas.filter(({ paths }) => paths.includes(route, route.map(foldSegment))))
+  }
 
-/** `levels` runs from the innermost scope outwards, and the first level that covers a reading decides it. */
-export function areasFor<A extends Area> (levels: ReadonlyArray<Level<A>>, { url, originalUrl, route }: Target): A[] {
-  const plain = plainSegmentsOf(url)
-  const found: A[] = []
-  const add = (area: A): unknown => found.includes(area) || found.push(area)
+  /** `originalUrl` is the URL before `rewriteUrl`. */
+  find (url: string, originalUrl: string): A[] {
+    const found: A[] = []
+    const tidy = tidySegmentsOf(url)
+    const plain = tidy ?? plainSegmentsOf(url)
+    this.#addAll(found, tidy === undefined ? readingsOf(url) : [tidy], plain)
+    if (originalUrl !== url) this.#addAll(found, readingsOf(originalUrl), plain)
+    return found
+  }
 
-  function decide (reading: Reading, folded: Reading | undefined): void {
-    const foldedRoute = folded === undefined ? undefined : route?.map(foldSegment)
-    const covers = ({ paths }: A): boolean =>
-      (paths.includes(reading, folded) || (route !== undefined && paths.includes(route, foldedRoute))) && !paths.excepts(plain)
-    for (const level of levels) {
+  #addAll (found: A[], readings: Reading[] | undefined, plain: Reading | undefined): void {
+    if (readings === undefined) return this.#addInDoubt(found, plain)
+    for (const reading of readings) {
+      this.#add(found, reading, true, plain)
+      this.#add(found, reading, false, plain)
+    }
+  }
+
+  /** The first level that covers a reading decides it. */
+  #add (found: A[], reading: Reading, anyCase: boolean, plain: Reading | undefined): void {
+    const byRoute = anyCase ? this.#loosely : this.#exactly
+    let folded: Reading | undefined
+    const covers = (area: A): boolean =>
+      (byRoute.has(area) || area.paths.includes(reading, anyCase ? (folded ??= reading.map(foldSegment)) : undefined)) && !area.paths.excepts(plain)
+    for (const level of this.levels) {
       let covered = false
       for (const areas of level) {
         const area = areas.find(covers)
-        if (area !== undefined) add(area)
+        if (area !== undefined && !found.includes(area)) found.push(area)
         covered ||= area !== undefined
       }
       if (covered) return
     }
   }
 
-  function doubt (): void {
-    for (const level of levels) {
+  /** A URL that could lead anywhere is in every area, out to the first that covers its whole scope. */
+  #addInDoubt (found: A[], plain: Reading | undefined): void {
+    for (const level of this.levels) {
       const areas = level.flat().filter(({ paths }) => !paths.excepts(plain))
-      areas.forEach(add)
+      found.push(...areas.filter((area) => !found.includes(area)))
       if (areas.some(({ paths }) => paths.everything)) return
     }
   }
-
-  for (const spelling of url === originalUrl ? [url] : [url, originalUrl]) {
-    const readings = readingsOf(spelling)
-    if (readings === undefined) doubt()
-    for (const reading of readings ?? []) {
-      decide(reading, reading.map(foldSegment))
-      decide(reading, undefined)
-    }
-  }
-  return found
 }

@@ -6,6 +6,7 @@ export type Reading = readonly string[]
 
 const ORIGIN = /^https?:\/\/[\w.:[\]-]+(?=\/)/
 const ODD = /[%;#\\]/
+const TIDY = /^\/([\w~-][\w.~-]*(?:\/[\w~-][\w.~-]*)*)(?:\?|$)/
 
 function segmentsOf (parts: readonly string[]): Reading {
   return parts.filter((part) => part !== '' && part !== '.')
@@ -27,6 +28,11 @@ function oddReadings (path: string): Reading[] {
     unescape(cut).split(/[/\\]/),
     unescape(unescape(cut)).split(/[/\\]/)
   ]).map(segmentsOf)
+}
+
+/** The segments of a path that has nothing odd in it, as nearly all do. They are its only reading, and plain too. */
+export function tidySegmentsOf (url: string): Reading | undefined {
+  return TIDY.exec(url)?.[1]?.split('/')
 }
 
 /** Every way to read a URL's path. Undefined where it could lead anywhere: a `..`, or no path at all. */

@@ -7,6 +7,7 @@ const { verifyPassword } = require('fastify-basic-guard')
 const { version } = require('../../package.json')
 const { header } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
+const { nginxConfig } = require('../support/nginx')
 const { CLI, cli, folder, launch, needs, run, start } = require('../support/programs')
 const { freePort } = require('../support/sockets')
 const { until } = require('../support/time')
@@ -74,19 +75,17 @@ t.test('in a terminal the prompt is hidden and confirmed', process.platform === 
 })
 
 t.test('htpasswd and nginx accept the files that add writes', needs('htpasswd', 'nginx'), async (t) => {
-  const path = folder(t, { 'index.html': 'hello' })
+  const path = folder(t, { guarded: 'hello' })
   const algorithms = ['bcrypt', 'sha256', 'sha512']
-  for (const algorithm of algorithms) await cli(['add', path('file'), algorithm, '--algorithm', algorithm], 'pässwörd')
+  for (const algorithm of algorithms) await cli(['add', path('users'), algorithm, '--algorithm', algorithm], 'pässwörd')
   const port = await freePort()
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${path(name)};`).join(' ')
-  writeFileSync(path('nginx.conf'), `daemon off; pid ${path('pid')}; error_log stderr notice; events {}
-    http { access_log off; ${temporary} server { listen 127.0.0.1:${port}; root ${path()}; auth_basic "x"; auth_basic_user_file ${path('file')}; } }`)
-  for (const name of ['', 'file']) chmodSync(path(name), 0o755)
+  writeFileSync(path('nginx.conf'), nginxConfig(path, port))
+  for (const name of ['', 'users']) chmodSync(path(name), 0o755)
   await start(t, 'nginx', ['-e', 'stderr', '-c', path('nginx.conf')], { ready: /start worker process/ })
   for (const user of algorithms) {
     for (const [password, code, status] of [['pässwörd', 0, 200], ['wrong', 3, 401]]) {
-      t.equal((await run('htpasswd', ['-vi', path('file'), user], { input: password })).code, code, `htpasswd: ${user}`)
-      t.equal((await fetch(`http://127.0.0.1:${port}/`, { headers: { authorization: header(user, password) } })).status, status, `nginx: ${user}`)
+      t.equal((await run('htpasswd', ['-vi', path('users'), user], { input: password })).code, code, `htpasswd: ${user}`)
+      t.equal((await fetch(`http://127.0.0.1:${port}/guarded`, { headers: { authorization: header(user, password) } })).status, status, `nginx: ${user}`)
     }
   }
 })

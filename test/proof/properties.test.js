@@ -57,10 +57,9 @@ const [name, stored] = [fc.constantFrom(...NAMES), fc.constantFrom(undefined, ..
 const expected = (users, username, password) => users[username]?.password === password.normalize('NFC') ? 200 : 401
 
 t.test('with the cache on or off, logins follow every change of the rows', async (t) => {
-  let rows
+  const rows = { a: STORED[0] }
   const findUser = (username) => rows[username] && { passwordHash: rows[username].text }
   const apps = await Promise.all([true, { max: 1 }, false].map((cache) => guardedApp(t, { findUser, cache }, { logger: false })))
-  rows = { a: STORED[0] }
   for (const app of apps) await app.as('a', 'b')
   const login = fc.record({ name, password: fc.constantFrom(...PASSWORDS) })
   const steps = fc.array(fc.oneof(login, login, login, fc.record({ name, stored }), fc.record({ forget: name })), { minLength: 20, maxLength: 30 })

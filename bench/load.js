@@ -1,0 +1,44 @@
+'use strict'
+
+// Starts servers on one core, and loads them with wrk from the other. Everything stays on loopback.
+const { execFile, spawn } = require('node:child_process')
+const { once } = require('node:events')
+const { availableParallelism } = require('node:os')
+const { join } = require('node:path')
+const { promisify } = require('node:util')
+const { which } = require('../test/support/programs')
+const { until } = require('../test/support/time')
+const { freePort } = require('../test/support/sockets')
+
+const PINNED = which('taskset') !== undefined && availableParallelism() > 1
+const onCore = (core, command, args) => PINNED && core !== undefined ? ['taskset', ['-c', String(core), command, ...args]] : [command, args]
+
+const children = new Set()
+process.on('exit', () => children.forEach((child) => child.kill()))
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+
+/** `commandFor` gets a free port, and gives the command and its arguments. */
+async function startServer (commandFor, { pinned = true, env } = {}) {
+  const port = await freePort()
+  const child = spawn(...onCore(pinned ? 0 : undefined, ...commandFor(port)), { stdio: 'ignore', env: { ...process.env, ...env } })
+  children.add(child)
+  const [open, guarded] = ['open', 'guarded'].map((name) => `http://127.0.0.1:${port}/${name}/7`)
+  await until(() => fetch(open).then(({ ok }) => ok, () => false))
+  return { open, guarded, stop: () => children.delete(child) && child.kill() && once(child, 'exit') }
+}
+
+const startFastify = (setup, options) => startServer((port) => [process.execPath, [join(__dirname, 'server.js'), setup, String(port)]], options)
+
+/**
+ * Gives requests a second. `login` is `name:password`, where `#` stands for a number that counts up to `modulo`.
+ * Throws if any reply is not `status`, where 200 stands for any below 400.
+ */
+async function wrk (url, { login = 'ops:right', modulo = 1, status = 200, seconds = 1, connections = 16 } = {}) {
+  const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', join(__dirname, 'wrk.lua'), url, '--', login, String(modulo), String(status)]
+  const { stdout } = await promisify(execFile)(...onCore(1, 'wrk', args))
+  const { requests, microseconds, unexpected } = JSON.parse(stdout.trim().split('\n').at(-1))
+  if (unexpected > 0 || requests === 0) throw new Error(`${url}: ${unexpected} of ${requests} replies were not ${status}`)
+  return requests / microseconds * 1e6
+}
+
+module.exports = { PINNED, startFastify, startServer, wrk }

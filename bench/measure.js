@@ -1,0 +1,33 @@
+'use strict'
+
+// Rounds, medians and the printing of results.
+
+function median (values) {
+  const sorted = [...values].sort((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
+/** Runs each case once per round, in an order that turns, so that a slow moment hits all alike. Gives each case's results. */
+async function interleave (rounds, cases) {
+  const names = Object.keys(cases)
+  const results = Object.fromEntries(names.map((name) => [name, []]))
+  for (let round = 0; round < rounds; round++) {
+    for (const name of round % 2 === 0 ? names : [...names].reverse()) results[name].push(await cases[name](round))
+  }
+  return results
+}
+
+const ratios = (values, bases) => values.map((value, round) => value / bases[round])
+
+const figure = (value) => value.toLocaleString('en', { maximumSignificantDigits: 3 })
+
+/** The median, and the middle half of the rounds. */
+function spread (values, unit = '') {
+  const sorted = [...values].sort((a, b) => a - b)
+  const quarter = Math.floor(sorted.length / 4)
+  return `${figure(median(values))}${unit} (${figure(sorted[quarter])} to ${figure(sorted.at(-1 - quarter))})`
+}
+
+const row = (name, result) => console.log(`| ${name} | ${result} |`)
+
+module.exports = { figure, interleave, median, ratios, row, spread }

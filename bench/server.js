@@ -1,0 +1,38 @@
+'use strict'
+
+// The server under load: node server.js SETUP PORT. The guard has a scope of its own, so `/open` has no hook at all.
+const Fastify = require('fastify')
+const original = require('@fastify/basic-auth')
+const { hashSync } = require('bcryptjs')
+const basicAuth = require('fastify-basic-guard')
+const { HASH, bcrypt, equals } = require('./peers')
+
+const numbered = (count, password) => Array.from({ length: count }, (_, index) => ({ username: `user${index}`, password }))
+
+// A cached login costs the same at any bcrypt cost, and a low one lets 1,000 users warm up in seconds.
+const SETUPS = {
+  ours: () => [basicAuth, { users: [{ username: 'ops', password: HASH }, ...numbered(30, HASH)] }],
+  many: () => [basicAuth, { users: numbered(100_000, hashSync('right', 4)) }],
+  findUser: () => [basicAuth, { findUser: async () => ({ id: 1, passwordHash: HASH }) }],
+  rules: () => [basicAuth, {
+    users: { ops: HASH },
+    protect: { paths: ['/guarded/**', '/other/**'], except: ['/guarded/health'] },
+    ip: { allow: ['127.0.0.0/8', '10.0.0.0/8'], deny: ['10.0.0.13'] },
+    schedule: [{ to: '12:00', timeZone: 'Europe/Rome' }, { from: '12:00', timeZone: 'Europe/Rome' }],
+    lockout: true
+  }],
+  peerEquals: () => [original, { validate: equals }],
+  peerBcrypt: () => [original, { validate: bcrypt }]
+}
+
+const [setup, port] = process.argv.slice(2)
+const [plugin, options] = SETUPS[setup]()
+const hello = async () => ({ hello: 'world' })
+
+const app = Fastify()
+app.get('/open/:id', hello)
+app.register(async (scope) => {
+  await scope.register(plugin, options)
+  scope.get('/guarded/:id', options.protect ? {} : { onRequest: scope.basicAuth }, hello)
+})
+app.listen({ host: '127.0.0.1', port: Number(port) })
