@@ -67,7 +67,8 @@ async function other (name) {
 
 module.exports = async function throughput () {
   const ours = await share('Repeat client, bcrypt cost 10', await startFastify('ours'))
-  await share('The same through `findUser`', await startFastify('findUser'))
+  await share('A hook that only digests the header', await startFastify('floor'))
+  await share('Repeat client through an async `findUser`', await startFastify('findUser'))
   const rules = await startFastify('rules')
   await logIn(rules, 'eve', 'a guess, so that the lockout store is not empty')
   await share('Paths, address rules, schedule and memory lockout all on', rules)

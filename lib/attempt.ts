@@ -5,7 +5,7 @@ import { onClientLeave } from './http/connection'
 import type { Maybe } from './maybe'
 import type { CacheEntry } from './passwords/cache'
 import type { Guesser } from './passwords/verifier'
-import { addressOf } from './policy/address'
+import { type Address, addressOf } from './policy/address'
 import type { Identity } from './users/identity'
 
 /** A reason to refuse, or undefined to go on. */
@@ -28,11 +28,16 @@ export class Attempt implements Guesser {
   /** Milliseconds until a lock ends. */
   lockedFor = 0
   disproved = false
+  #address: Address | undefined
 
   constructor (readonly request: FastifyRequest) {}
 
+  get address (): Address | undefined {
+    return (this.#address ??= addressOf(this.request.ip))
+  }
+
   get client (): string {
-    return addressOf(this.request.ip)?.network ?? 'unknown'
+    return this.address?.network ?? 'unknown'
   }
 
   /** The name that logs and events may show. With no password, the name is an API key, and stays out. */

@@ -20,14 +20,18 @@ function haltFor ({ name, hint = '', onlyWatches = false }: Callback, thrown: un
 }
 
 function withinTimeout (callback: Callback, pending: PromiseLike<unknown>, caller: Caller, controller?: AbortController): Promise<unknown> {
-  // The answer is awaited even after the client has left, or hanging up would make a guess free.
-  const stopListening = controller === undefined ? undefined : caller.onLeave(() => controller.abort())
   let timer: NodeJS.Timeout
+  let stopListening: (() => void) | undefined
   return new Promise((resolve, reject) => {
     timer = setTimeout(() => {
       reject(new Halt('unavailable', `${callback.name} did not answer within ${callback.timeout} ms, so the request was refused.`))
       controller?.abort(new DOMException('The callback timed out', 'TimeoutError'))
-    }, callback.timeout).unref()
+    }, callback.timeout)
+    // The answer is awaited even after the client has left, or hanging up would make a guess free.
+    stopListening = controller && caller.onLeave(() => {
+      timer.unref()
+      controller.abort()
+    })
     Promise.resolve(pending).then(resolve, (thrown) => {
       const halt = haltFor(callback, thrown)
       reject(controller?.signal.aborted === true && halt.reason === 'unavailable' ? new Halt('unavailable') : halt)

@@ -25,7 +25,12 @@ function readSecretFile (variable: string, path: string): string {
   const lines = new TextFile(readBytes(path, variable)).lines.filter((line) => line.trim() !== '')
   if (lines.length === 0) throw invalidFile(place, 'the file is empty. Put the value in it.')
   if (lines.length > 1 && variable !== `${PREFIX}USERS_FILE`) throw invalidFile(place, 'the file has several lines. Leave only the value in it.')
-  return lines.join('\n')
+  const value = lines.join('\n')
+  // `echo` on Windows adds one, and a password may also have one of its own.
+  if (variable === `${PREFIX}PASSWORD_FILE` && value !== value.trim()) {
+    throw invalidFile(place, 'the password has a space at one end. Remove it, or if it belongs there, store the hash instead.')
+  }
+  return value
 }
 
 /** Compose passes an unset variable on as an empty one, so the two are alike. */
@@ -48,6 +53,9 @@ function singleUser (env: Environment): User[] {
 
 function listedUsers (env: Environment): User[] {
   const entries = read(env, 'USERS')?.split(/[\r\n]+/).filter((line) => !line.trim().startsWith('#')).flatMap((line) => line.split(BETWEEN_ENTRIES))
+  // Read as a file's comment field, the rest of such a password would be lost.
+  const cutShort = entries?.findIndex((entry) => /\{PLAIN\}.*:/.test(entry)) ?? -1
+  if (cutShort !== -1) throw invalidOption(`${PREFIX}USERS, entry ${cutShort + 1}`, 'a plain password here cannot hold ":". Give its hash.')
   const { users, findings: [finding] } = parseHtpasswd(entries ?? [], true)
   if (finding !== undefined) throw invalidOption(`${PREFIX}USERS, entry ${finding.line}`, finding.problem.replaceAll(' line', ' entry'))
   return [...users.values()].map(({ username, secret }) => ({ username, passwordHash: secret?.text }))

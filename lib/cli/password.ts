@@ -15,6 +15,7 @@ async function fromPipe (): Promise<string> {
   const [password, ...others] = new TextFile(bytes).lines.filter((line) => line !== '')
   if (password === undefined) throw new UsageError('Standard input holds no password. Pipe one in, or run this in a terminal.')
   if (others.length > 0) throw new UsageError('Standard input has several lines. Pipe in only the password.')
+  if (password !== password.trim()) console.error('The password has a space at one end, and that counts as part of it.')
   return password
 }
 

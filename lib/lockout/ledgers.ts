@@ -39,8 +39,9 @@ export class Ledgers {
     const network = ip === undefined ? undefined : parseAddress(String(ip).replace(/(?<=:)\/64$/, ''))?.network
     if (ip !== undefined && network === undefined) throw invalidOption('unlock.ip', 'is not an IP address. Give one such as "203.0.113.7".')
     await Promise.all([...this.#books.values()].flatMap(({ store, uses }) => [...uses.values()].map(({ realm, by }) => {
-      const filter = { realm, username: by === 'ip' || username === undefined ? undefined : foldName(username), ip: by === 'username' ? undefined : network }
-      return (filter.username ?? filter.ip) === undefined ? undefined : store.unlock(filter)
+      if (by === 'ip') return network === undefined ? undefined : store.unlock({ realm, username: '', ip: network })
+      if (username === undefined) return store.unlock({ realm, ip: network })
+      return store.unlock({ realm, username: foldName(username), ip: by === 'username' ? '' : network })
     })))
   }
 

@@ -20,8 +20,9 @@ export interface StoreLog {
 function within<T> (time: number, work: () => T | PromiseLike<T>): Promise<T> {
   let timer: NodeJS.Timeout
   return new Promise<T>((resolve, reject) => {
-    // After a stall of the event loop timers run before I/O, so the answer gets one more turn.
-    timer = setTimeout(() => setImmediate(() => reject(new Error(`The lockout store did not answer within ${time} ms`))), time).unref()
+    const giveUp = (): void => reject(new Error(`The lockout store did not answer within ${time} ms`))
+    // In two legs, so that a stall of our own event loop is not taken for the store's.
+    timer = setTimeout(() => { timer = setTimeout(giveUp, time / 2) }, time / 2)
     Promise.resolve(work()).then(resolve, reject)
   }).finally(() => clearTimeout(timer))
 }

@@ -54,7 +54,11 @@ export class Scope {
     if (this.areas.length === 0) return () => []
     const levels = nesting.map((scopes): Level<GuardedArea> => scopes.map(({ areas }) => areas).filter(({ length }) => length > 0)).filter(({ length }) => length > 0)
     const finder = new AreaFinder(levels, routeUrl)
-    const decide: Plan = (url, originalUrl) => finder.find(url, originalUrl).filter(({ scope }) => scope === this).map(({ guard }) => guard)
+    const decide: Plan = (url, originalUrl) => {
+      const guards = []
+      for (const { scope, guard } of finder.find(url, originalUrl)) if (scope === this) guards.push(guard)
+      return guards
+    }
     const usual = decide(routeUrl ?? '/', routeUrl ?? '/')
     if (levels[0]?.every(([first]) => first?.paths.always) === true) return () => usual
     return (url, originalUrl) => url === routeUrl && originalUrl === routeUrl ? usual : decide(url, originalUrl)

@@ -3,7 +3,7 @@ import type { Step } from '../attempt'
 import { invalidOption } from '../errors'
 import type { AddressOptions } from '../options/schema'
 import { clip } from '../text'
-import { type Address, addressOf, parseAddress } from './address'
+import { type Address, parseAddress } from './address'
 
 type Ranges = (address: Address) => boolean
 
@@ -40,7 +40,7 @@ export function checkAddress (options: readonly AddressOptions[], mayBypass: boo
   }
 
   return (attempt) => {
-    const address = addressOf(attempt.request.ip)
+    const { address } = attempt
     const standing = address === undefined ? 'refuse' : judged.get(address) ?? judge(address)
     if (standing === 'bypass') attempt.exempt = 'bypass'
     return standing === 'refuse' ? 'address' : undefined

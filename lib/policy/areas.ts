@@ -14,11 +14,13 @@ export class AreaFinder<A extends Area> {
   /** The areas whose `paths` match the route's own path, such as `/users/:id`: as it is spelt, and in any case. */
   readonly #exactly: Set<A>
   readonly #loosely: Set<A>
+  readonly #count: number
 
   /** `levels` runs from the innermost scope outwards. A 404 has no `routeUrl`. */
   constructor (private readonly levels: ReadonlyArray<Level<A>>, routeUrl: string | undefined) {
     const route = routeUrl?.split('/').filter(Boolean)
     const areas = levels.flat(2)
+    this.#count = areas.length
     this.#exactly = new Set(route && areas.filter(({ paths }) => paths.includes(route)))
     this.#loosely = new Set(route && areas.filter(({ paths }) => paths.includes(route, route.map(foldSegment))))
   }
@@ -37,6 +39,7 @@ export class AreaFinder<A extends Area> {
     if (readings === undefined) return this.#addInDoubt(found, plain)
     for (const reading of readings) {
       this.#add(found, reading, true, plain)
+      if (found.length === this.#count) return
       this.#add(found, reading, false, plain)
     }
   }

@@ -24,7 +24,10 @@ export interface PathOptions {
 
 /** Backtracks only to the last `**`, so for a given pattern the time is linear in the path's length. */
 function matches (pattern: Reading, path: Reading): boolean {
-  let [at, position, star, starPosition] = [0, 0, -1, 0]
+  let at = 0
+  let position = 0
+  let star = -1
+  let starPosition = 0
   while (position < path.length) {
     const wanted = pattern[at]
     if (wanted === '**') {

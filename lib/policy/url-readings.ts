@@ -6,7 +6,7 @@ export type Reading = readonly string[]
 
 const ORIGIN = /^https?:\/\/[\w.:[\]-]+(?=\/)/
 const ODD = /[%;#\\]/
-const TIDY = /^\/([\w~-][\w.~-]*(?:\/[\w~-][\w.~-]*)*)(?:\?|$)/
+const TIDY = /^(?:\/[\w~-][\w.~-]*)+(?:\?|$)/
 
 function segmentsOf (parts: readonly string[]): Reading {
   return parts.filter((part) => part !== '' && part !== '.')
@@ -32,7 +32,17 @@ function oddReadings (path: string): Reading[] {
 
 /** The segments of a path that has nothing odd in it, as nearly all do. They are its only reading, and plain too. */
 export function tidySegmentsOf (url: string): Reading | undefined {
-  return TIDY.exec(url)?.[1]?.split('/')
+  if (!TIDY.test(url)) return undefined
+  // This runs on every request, and `split` costs several times as much.
+  const query = url.indexOf('?')
+  const end = query === -1 ? url.length : query
+  const segments = []
+  for (let start = 1, stop; start < end; start = stop + 1) {
+    stop = url.indexOf('/', start)
+    if (stop === -1 || stop > end) stop = end
+    segments.push(url.slice(start, stop))
+  }
+  return segments
 }
 
 /** Every way to read a URL's path. Undefined where it could lead anywhere: a `..`, or no path at all. */

@@ -22,10 +22,15 @@ export function secretsOf (request: FastifyRequest, header: string, credentials:
   return [token.replace(/=+$/, ''), base64(pair), ...forms]
 }
 
+/** A very short secret goes only where it stands alone: taking each "e" out of a message would spell it out. */
+function without (text: string, secret: string): string {
+  return text.replaceAll(/^\w{1,3}$/.test(secret) ? new RegExp(`\\b${secret}\\b`, 'g') : secret, '\0')
+}
+
 /** A new error with only the name, code, message and stack of `thrown`. Other fields hold queries and request bodies. */
 export function safeCause (thrown: unknown, secrets: readonly string[], depth = 0): Error {
   const hidden = secrets.filter((secret) => secret !== '').sort((a, b) => b.length - a.length)
-  const clean = (text: string): string => hidden.reduce((rest, secret) => rest.replaceAll(secret, '\0'), text.replace(HASH, '\0')).slice(0, MAX_LENGTH).replaceAll('\0', HIDDEN)
+  const clean = (text: string): string => hidden.reduce(without, text.replace(HASH, '\0')).slice(0, MAX_LENGTH).replaceAll('\0', HIDDEN)
   const { name, code, message = thrown, stack, cause } = Object(thrown) as Partial<Record<'name' | 'code' | 'message' | 'stack' | 'cause', unknown>>
   const error = new Error(typeof message === 'string' ? clean(message) : `a value of type ${typeof thrown} was thrown`)
   error.stack = typeof stack === 'string' ? clean(stack) : ''

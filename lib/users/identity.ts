@@ -7,7 +7,10 @@ function copyOf (value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value
   if (Array.isArray(value)) return value.map(copyOf)
   if (value instanceof Date || value instanceof Set || value instanceof Map) return structuredClone(value)
-  return isPlainObject(value) ? Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, copyOf(inner)])) : value
+  if (!isPlainObject(value)) return value
+  const copy: Record<string, unknown> = { ...value }
+  for (const key of Object.keys(copy)) if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key])
+  return copy
 }
 
 /** Who someone is, with no secret in it. It may outlive a request, so no handler ever gets hold of it. */

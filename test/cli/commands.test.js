@@ -18,6 +18,7 @@ t.test('hash reads standard input as shells write it', async (t) => {
   for (const input of ['pä ss', 'pä ss\r\n', Buffer.from('\ufeffpä ss\r\n', 'utf16le')]) {
     t.ok(await verifyPassword('pä ss', (await cli(['hash', '--cost', '4'], input)).stdout.trim()))
   }
+  t.match(await cli(['hash', '--cost', '4'], 'pass \r\n'), { code: 0, stderr: 'space at one end' })
   t.match((await cli(['hash', '--algorithm', 'argon2id', '--cost=1'], 'x')).stdout, /^\$argon2id\$v=19\$m=19456,t=1,/)
 })
 

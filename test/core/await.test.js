@@ -79,6 +79,12 @@ const CORRECT = {
       guard(scope, '/other')
     })
   },
+  async "a child that reads its parent's decorator in an earlier onReady hook" (app) {
+    let inner
+    app.addHook('onReady', async () => inner.basicAuth.invalidate())
+    await app.register(basicAuth, { users })
+    child(app, (scope) => guard(inner = scope))
+  },
   async 'a decorator that is read only in a handler' (app) {
     app.get('/', { onRequest: async (request, reply) => { await request.server.basicAuth(request, reply) } }, whoami)
     await app.register(basicAuth, { users })

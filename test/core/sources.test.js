@@ -3,7 +3,7 @@
 const t = require('tap')
 const { USERS, guardedApp, header, whoami } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
-const { folder } = require('../support/programs')
+const { folder, run } = require('../support/programs')
 const { send } = require('../support/sockets')
 const { until } = require('../support/time')
 
@@ -104,17 +104,25 @@ t.test('a source that throws refuses', async (t) => {
     }
   }
   const app = await guardedApp(t, { validate () { throw new Error('db down') } })
-  await app.as('ops', 'x')
+  await app.as('ops', 'd')
   t.match(app.logs.find(({ level }) => level === 50), { msg: /Return false for a wrong password/, err: { message: 'db down' } })
 })
 
 t.test('timeout bounds every callback that decides', async (t) => {
   for (const name of ['findUser', 'validate', 'extract', 'enrich', 'authorize', 'onSuccess']) {
     const app = await guardedApp(t, { users: { listed: 'x' }, timeout: 20, [name]: () => new Promise(() => {}) })
-    await app.serve()
     t.equal(await app.status(/findUser|validate/.test(name) ? 'ops' : 'listed', 'x'), 503, name)
     t.match(app.logged('error'), [`${name} did not answer within 20 ms`])
   }
+})
+
+t.test('a timeout fires when nothing else keeps the process alive, as under inject', async (t) => {
+  const { stdout } = await run('node', ['-e', `
+    const never = () => new Promise(() => {})
+    const lockout = { store: { check: never, fail: never, forgive: never, unlock: never } }
+    require('fastify')().register(require('fastify-basic-guard'), { findUser: never, timeout: 20, lockout, protect: true })
+      .inject({ url: '/', headers: { authorization: '${header('ops', 'x')}' } }).then(({ statusCode }) => console.log(statusCode))`])
+  t.equal(stdout, '503\n')
 })
 
 t.test('the signal aborts on timeout and when the client leaves, but not when a body was read', async (t) => {

@@ -3,6 +3,7 @@
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
 const { USERS: users, bareApp, header, whoami } = require('../support/app')
+const { rawRequest } = require('../support/sockets')
 
 const addSwagger = (app) => app.register(require('@fastify/swagger'), { openapi: { components: { securitySchemes: { login: { type: 'http', scheme: 'basic' } } } } })
 
@@ -46,8 +47,9 @@ t.test('a WebSocket upgrade is refused with 401', async (t) => {
   let greet
   const greeted = new Promise((resolve) => { greet = resolve })
   app.get('/', { websocket: true, onRequest: app.basicAuth }, (socket, request) => greet(request.user.username))
-  await app.ready()
-  await t.rejects(app.injectWS('/'), /401/)
+  await app.serve()
+  const upgrade = { connection: 'Upgrade', upgrade: 'websocket', 'sec-websocket-version': 13, 'sec-websocket-key': Buffer.alloc(16).toString('base64') }
+  t.match(await rawRequest(app, '/', upgrade), { statusCode: 401, text: 'www-authenticate: Basic' })
   const socket = await app.injectWS('/', { headers: { authorization: header('ops', 'right') } })
   t.equal(await greeted, 'ops')
   socket.terminate()

@@ -1,5 +1,6 @@
 'use strict'
 
+const { createHash } = require('node:crypto')
 const t = require('tap')
 const { guardedApp, tally, times } = require('../support/app')
 const { bcrypt, countHashes } = require('../support/hashes')
@@ -16,6 +17,11 @@ t.test('a verified login is hashed once, also when 200 arrive together', async (
     t.equal(hashes.take(), 1)
     t.equal(await app.status('ops', 'wrong'), 401)
   }
+})
+
+t.test('a wrong password does not ride on a right one that is in flight', async (t) => {
+  const app = await guardedApp(t, { users: { ops: HASH } })
+  t.strictSame(await Promise.all(['right', 'wrong'].map((password) => app.status('ops', password))), [200, 401])
 })
 
 t.test('with the cache off, every login is hashed', async (t) => {
@@ -99,8 +105,8 @@ t.test('an unknown or disabled name costs as many hashes as a wrong password', a
 })
 
 t.test("a password that matches another user's hash does not admit an unknown name", async (t) => {
-  for (const stored of [HASH, '{SHA}' + require('node:crypto').createHash('sha1').update('right').digest('base64')]) {
-    const app = await guardedApp(t, { users: { ops: stored }, findUser: (name) => name === 'empty' ? {} : null })
+  for (const stored of [HASH, '{SHA}' + createHash('sha1').update('right').digest('base64')]) {
+    const app = await guardedApp(t, { htpasswd: folder(t, { file: `ops:${stored}\nempty:\n` })('file') })
     await app.as('ops', 'right')
     t.strictSame([await app.status('eve', 'right'), await app.status('empty', 'right')], [401, 401])
   }
@@ -135,17 +141,19 @@ t.test('no password stays in memory after its login', async (t) => {
   // The password exists only as bytes, and as what the server makes of them.
   const { stdout, stderr } = await run('node', ['--expose-gc', '-e', `(async () => {
     const bytes = require('node:crypto').randomBytes(30).map((byte) => 97 + byte % 26)
-    const token = () => Buffer.concat([Buffer.from('a-rather-long-user-name:'), bytes]).toString('base64')
+    const token = (name = 'a-rather-long-user-name') => Buffer.concat([Buffer.from(name + ':'), bytes]).toString('base64')
     const basicAuth = require('fastify-basic-guard')
     const app = require('fastify')()
-    await app.register(basicAuth, { users: { 'a-rather-long-user-name': await basicAuth.hashPassword(bytes.toString(), { cost: 4 }) }, lockout: true, protect: true })
+    const passwordHash = await basicAuth.hashPassword(bytes.toString(), { cost: 4 })
+    const sources = { users: { 'a-rather-long-user-name': passwordHash }, findUser: () => ({ passwordHash }) }
+    await app.register(basicAuth, { ...sources, lockout: true, protect: true })
     app.get('/', async () => 'ok')
     const status = async (value) => (await app.inject({ url: '/', headers: { authorization: 'Basic ' + value } })).statusCode
-    const statuses = [await status(token()), await status(token()), await status(token()), await status(btoa('other:login'))]
+    const statuses = [await status(token()), await status(token()), await status(token()), await status(token('a-name-from-the-database')), await status(btoa('other:login'))]
     await new Promise((resolve) => setTimeout(resolve, 100))
     gc()
     const heap = require('node:fs').readFileSync(require('node:v8').writeHeapSnapshot(${JSON.stringify(snapshot)}))
     console.log(statuses.join(), heap.includes('a-rather-long-user-name'), heap.includes(bytes), heap.includes(token()))
   })()`])
-  t.equal(stdout + stderr, '200,200,200,401 true false false\n')
+  t.equal(stdout + stderr, '200,200,200,200,401 true false false\n')
 })

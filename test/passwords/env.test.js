@@ -22,13 +22,13 @@ t.test('all of the variables add up', async (t) => {
 })
 
 t.test('_FILE variants read Docker secrets, however they were saved', async (t) => {
-  const path = folder(t, { name: '\ufeffops\r\n', password: Buffer.from('\ufeffa bé \r\n\r\n', 'utf16le'), users: `# staff, all\nann:${HASH}\n` })
+  const path = folder(t, { name: '\ufeffops\r\n', password: Buffer.from('\ufeffa bé\r\n\r\n', 'utf16le'), users: `# staff, all\nann:${HASH}\n` })
   t.strictSame(optionsFromEnv({ BASIC_AUTH_USERNAME_FILE: path('name'), BASIC_AUTH_PASSWORD_FILE: path('password'), BASIC_AUTH_USERS_FILE: path('users'), BASIC_AUTH_HTPASSWD_FILE: path('users') }),
-    { users: [{ username: 'ops', password: 'a bé ' }, { username: 'ann', passwordHash: HASH }], htpasswd: path('users') })
+    { users: [{ username: 'ops', password: 'a bé' }, { username: 'ann', passwordHash: HASH }], htpasswd: path('users') })
 })
 
 t.test('a mistake names the variable, and no secret', async (t) => {
-  const path = folder(t, { empty: '\n', two: 'hunter2\nhunter2\n' })
+  const path = folder(t, { empty: '\n', spaced: 'hunter2 \r\n', two: 'hunter2\nhunter2\n' })
   const mistakes = [
     [{}, /BASIC_AUTH_USERNAME with BASIC_AUTH_PASSWORD, or BASIC_AUTH_USERS, or BASIC_AUTH_HTPASSWD/],
     [{ BASIC_AUTH_REALM: 'x', BASIC_AUTH_USERS: '' }, /no user is set/],
@@ -37,8 +37,10 @@ t.test('a mistake names the variable, and no secret', async (t) => {
     [{ BASIC_AUTH_PASSWORD: 'hunter2', BASIC_AUTH_PASSWORD_FILE: path('two') }, /Unset one/],
     [{ BASIC_AUTH_PASSWORD_FILE: 'hunter2' }, /^BASIC_AUTH_PASSWORD_FILE: there is no such file/],
     [{ BASIC_AUTH_PASSWORD_FILE: path('empty') }, /is empty/],
+    [{ BASIC_AUTH_PASSWORD_FILE: path('spaced') }, /space at one end/],
     [{ BASIC_AUTH_PASSWORD_FILE: path('two') }, /several lines/],
     [{ BASIC_AUTH_USERS: `a:${HASH},b:hunter2` }, /^BASIC_AUTH_USERS, entry 2: user "b": this is not a hash/],
+    [{ BASIC_AUTH_USERS: 'ops:{PLAIN}a:hunter2' }, /cannot hold ":"/],
     [{ BASIC_AUTH_USERS: 'hunter2' }, /entry 1: .*"name:hash"/]
   ]
   for (const [env, message] of mistakes) t.throws(() => optionsFromEnv(env), { message: new RegExp(`^(?!.*hunter2)(?=.*${message.source.replace('^', '')})`) })

@@ -138,6 +138,12 @@ async function suite (t, newStore) {
       await app.basicAuth.unlock(who)
       t.strictSame(await Promise.all(logins.map(([name, address]) => app.status(name, 'right', from(address)))), expected, JSON.stringify(who))
     }
+    for (const [by, other, own] of [['ip', { username: 'ops' }, { ip: '127.0.0.1' }], ['username', { ip: '127.0.0.1' }, { username: 'ops', ip: '10.0.0.9' }]]) {
+      const app = await lockingApp(t, {}, { maxFailures: 1, by })
+      await app.as('ops', 'wrong')
+      const after = (who) => app.basicAuth.unlock(who).then(() => app.status('ops', 'right'))
+      t.strictSame([await after(other), await after(own)], [429, 200], `by ${by}`)
+    }
   })
 }
 

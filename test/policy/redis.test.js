@@ -46,6 +46,15 @@ t.test('records in the v1 format are read', REDIS, async (t) => {
   t.strictSame([await status('right', '10.0.0.1'), await status('wrong', '10.0.0.2'), await status('right', '10.0.0.2')], [429, 401, 429])
 })
 
+t.test('a stall of the event loop is no outage', REDIS, async (t) => {
+  const store = redisStore(await clients.redis(t, (await startRedis(t)).port))
+  function check (key) {
+    queueMicrotask(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600))
+    return store.check(key)
+  }
+  t.equal(await (await guardedApp(t, { users, lockout: { store: { ...store, check }, onStoreError: 'refuse' } })).status('ops', 'right'), 200)
+})
+
 const OUTAGES = {
   killed: { begin: (redis) => redis.stop('SIGKILL'), end: (redis, t) => startRedis(t, { port: redis.port }) },
   frozen: { begin: (redis) => redis.child.kill('SIGSTOP'), end: (redis) => redis.child.kill('SIGCONT') }

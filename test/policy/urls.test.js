@@ -4,7 +4,7 @@ const { mkdirSync, writeFileSync } = require('node:fs')
 const fc = require('fast-check')
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
-const { USERS: users, bareApp, header } = require('../support/app')
+const { USERS: users, bareApp, header, whoami } = require('../support/app')
 const { folder } = require('../support/programs')
 const { rawRequest } = require('../support/sockets')
 
@@ -54,6 +54,17 @@ for (const [serverName, serverOptions] of Object.entries(SERVERS)) {
     })
   }
 }
+
+t.test('a URL that an upstream server might read otherwise is never excepted, and needs the login of each area', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { protect: [{ paths: ['/a/**'], except: ['/a/public/**'], users }, { paths: ['/b/**'], users: { ann: 'hers' } }] })
+  app.get('/*', whoami)
+  await app.serve()
+  const status = async (target, headers) => (await rawRequest(app, target, headers)).statusCode
+  t.equal(await status('/a/public/x'), 200)
+  for (const rest of ['..;/x', '%252e%252e/x', 'x%2fy', 'x\\y', 'x//y', './x', 'x;y']) t.equal(await status(`/a/public/${rest}`), 401, rest)
+  t.equal(await status('/a/../b/x', { authorization: header('ops', 'right') }), 401)
+})
 
 t.test('a URL of thousands of segments is judged like any other', async (t) => {
   const app = bareApp(t)

@@ -8,7 +8,11 @@ const USERS = { ops: 'right' }
 /** Encodes anything, also what `basicAuthHeader` refuses. */
 const header = (username, password, encoding = 'utf8') => `Basic ${Buffer.from(`${username}:${password}`, encoding).toString('base64')}`
 
-const whoami = async (request) => ({ user: request.user ?? null })
+/** It sets the status itself, so that a handler that runs after a refusal cannot pass for one. */
+async function whoami (request, reply) {
+  reply.code(200)
+  return { user: request.user ?? null }
+}
 
 /** A Fastify app that closes with the test, keeps its log, and can make requests as a user. */
 function bareApp (t, options = {}) {
