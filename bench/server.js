@@ -38,13 +38,18 @@ const SETUPS = {
 }
 
 const [setup, port] = process.argv.slice(2)
-const [plugin, options] = SETUPS[setup]()
 const hello = async () => ({ hello: 'world' })
 
 const app = Fastify()
 app.get('/open/:id', hello)
-app.register(async (scope) => {
-  await scope.register(plugin, options)
-  scope.get('/guarded/:id', options.protect ? {} : { onRequest: scope.basicAuth }, hello)
-})
+
+function guard (url, [plugin, options]) {
+  app.register(async (scope) => {
+    await scope.register(plugin, options)
+    scope.get(url, options.protect ? {} : { onRequest: scope.basicAuth }, hello)
+  })
+}
+
+guard('/guarded/:id', SETUPS[setup]())
+if (setup === 'many') guard('/single/:id', [basicAuth, { users: numbered(1, HASH) }])
 app.listen({ host: '127.0.0.1', port: Number(port) })

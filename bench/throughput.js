@@ -11,37 +11,14 @@ const { startFastify, startServer, wrk } = require('./load')
 const { figure, interleave, median, ratios, row, spread } = require('./measure')
 const { HASH } = require('./peers')
 
-const ROUNDS = 15
+// One process of a server can be several percent faster than the next, so each case gets a few.
+const [PROCESSES, ROUNDS] = [3, 5]
 
 // These take 60 ms or more a request, so more connections would only leave work behind for the next round.
-const SLOW = { connections: 1, seconds: 2 }
+const SLOW = { connections: 1 }
 
-async function logIn ({ guarded }, username, password = 'right') {
-  await (await fetch(guarded, { headers: { authorization: basicAuthHeader(username, password) } })).text()
-}
-
-async function compare (server, cases, rounds = ROUNDS) {
-  await interleave(2, cases)
-  const results = await interleave(rounds, cases)
-  await server.stop()
-  return results
-}
-
-/** Prints a server's row, and gives its guarded rates. */
-async function share (name, server, load = {}) {
-  await logIn(server, 'ops')
-  const { open, guarded } = await compare(server, { open: () => wrk(server.open), guarded: () => wrk(server.guarded, load) }, load === SLOW ? 3 : ROUNDS)
-  row(name, `${spread(ratios(guarded, open))} of the open route, ${figure(median(guarded))} requests a second`)
-  return guarded
-}
-
-async function manyUsers () {
-  const [small, large] = [await startFastify('ours'), await startFastify('many')]
-  await logIn(small, 'user0')
-  for (let index = 0; index < 1000; index++) await logIn(large, `user${index}`)
-  const { one, many } = await compare(large, { one: () => wrk(small.guarded, { login: 'user#:right' }), many: () => wrk(large.guarded, { login: 'user#:right', modulo: 1000 }) })
-  await small.stop()
-  row('1,000 active users of 100,000', `${spread(ratios(many, one))} of the rate with one`)
+async function logIn (url, username, password = 'right') {
+  await (await fetch(url, { headers: { authorization: basicAuthHeader(username, password) } })).text()
 }
 
 const OTHERS = {
@@ -56,25 +33,58 @@ const OTHERS = {
   }
 }
 
-async function other (name) {
-  if (which(name.toLowerCase()) === undefined) return row(name, 'not installed')
+async function startOther (name) {
   const directory = mkdtempSync(join(tmpdir(), 'bench-'))
+  process.on('exit', () => rmSync(directory, { recursive: true }))
   chmodSync(directory, 0o755)
-  const server = await startServer((port) => OTHERS[name](port, (file = '') => join(directory, file)), { env: { XDG_CONFIG_HOME: directory, XDG_DATA_HOME: directory } })
-  await share(`${name} with the same hash`, server, name === 'nginx' ? SLOW : {})
-  rmSync(directory, { recursive: true })
+  return startServer((port) => OTHERS[name](port, (file = '') => join(directory, file)), { env: { XDG_CONFIG_HOME: directory, XDG_DATA_HOME: directory } })
+}
+
+/** A case gives a running server, and the two loads to compare on it. */
+const againstOpen = (start, load) => async () => {
+  const server = await start()
+  await logIn(server.guarded, 'ops')
+  await logIn(server.guarded, 'eve', 'a guess, so that a lockout store is not empty')
+  return { server, base: () => wrk(server.open), guarded: () => wrk(server.guarded, load) }
+}
+
+async function manyAgainstOne () {
+  const server = await startFastify('many')
+  const single = server.guarded.replace('guarded', 'single')
+  await logIn(single, 'user0')
+  for (let index = 0; index < 1000; index++) await logIn(server.guarded, `user${index}`)
+  return { server, base: () => wrk(single, { login: 'user#:right' }), guarded: () => wrk(server.guarded, { login: 'user#:right', modulo: 1000 }) }
+}
+
+const fastify = (setup, load) => againstOpen(() => startFastify(setup), load)
+const other = (name, load) => which(name.toLowerCase()) && againstOpen(() => startOther(name), load)
+const [OURS, MANY, PEER] = ['Repeat client, bcrypt cost 10', '1,000 active users of 100,000', '`@fastify/basic-auth` with `bcryptjs`']
+
+const CASES = {
+  [OURS]: fastify('ours'),
+  'Paths, address rules, schedule and memory lockout all on': fastify('rules'),
+  [MANY]: manyAgainstOne,
+  'Repeat client through an async `findUser`': fastify('findUser'),
+  'A hook that only digests the header': fastify('floor'),
+  '`@fastify/basic-auth` with `===`': fastify('peerEquals'),
+  [PEER]: fastify('peerBcrypt', SLOW),
+  'Caddy with the same hash': other('Caddy'),
+  'nginx with the same hash': other('nginx', SLOW)
 }
 
 module.exports = async function throughput () {
-  const ours = await share('Repeat client, bcrypt cost 10', await startFastify('ours'))
-  await share('A hook that only digests the header', await startFastify('floor'))
-  await share('Repeat client through an async `findUser`', await startFastify('findUser'))
-  const rules = await startFastify('rules')
-  await logIn(rules, 'eve', 'a guess, so that the lockout store is not empty')
-  await share('Paths, address rules, schedule and memory lockout all on', rules)
-  await manyUsers()
-  await share('`@fastify/basic-auth` with `===`', await startFastify('peerEquals'))
-  const peer = await share('`@fastify/basic-auth` with `bcryptjs`', await startFastify('peerBcrypt'), SLOW)
-  row('Ours against that', `${figure(median(ours) / median(peer))} times`)
-  for (const name of Object.keys(OTHERS)) await other(name)
+  const rates = Object.fromEntries(Object.keys(CASES).map((name) => [name, { base: [], guarded: [] }]))
+  for (let turn = 0; turn < PROCESSES; turn++) {
+    for (const [name, start] of Object.entries(CASES).filter(([, start]) => start !== undefined)) {
+      const { server, ...loads } = await start()
+      await interleave(2, loads)
+      for (const [load, results] of Object.entries(await interleave(ROUNDS, loads))) rates[name][load].push(...results)
+      await server.stop()
+    }
+  }
+  for (const [name, { base, guarded }] of Object.entries(rates)) {
+    const of = name === MANY ? 'the rate with one' : 'the open route'
+    row(name, base.length === 0 ? 'not installed' : `${spread(ratios(guarded, base))} of ${of}, ${figure(median(guarded))} requests a second`)
+  }
+  row('Ours against the peer with `bcryptjs`', `${figure(median(rates[OURS].guarded) / median(rates[PEER].guarded))} times`)
 }

@@ -29,8 +29,9 @@ export class LoginCache<Value> {
     return fresh(this.#bySlot.get(slot))
   }
 
+  /** Reads no clock, and leaves expiry to the sweep. A link's password is right for as long as the link exists. */
   getByHeader (header: string): CacheEntry<Value> | undefined {
-    return fresh(this.#byHeader.get(header))
+    return this.#byHeader.get(header)
   }
 
   set (slot: string, name: string, proof: string, value?: Value): CacheEntry<Value> {
@@ -86,7 +87,7 @@ export class LoginCache<Value> {
       }
       this.#sweep = undefined
       this.#scheduleSweep()
-    }, Math.min(this.ttl, Math.max(1000, oldest.expires - Date.now()))).unref()
+    }, Math.min(this.ttl, Math.max(this.ttl / 100, oldest.expires - Date.now()))).unref()
   }
 }
 

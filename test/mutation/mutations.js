@@ -59,6 +59,7 @@ const BY_TEST = {
     ['the proof binds the password', 'passwords/verifier', 'keyedDigestOf(name, password, secret.text)', 'keyedDigestOf(name, secret.text)'],
     ['the shortcut binds the header', 'login', 'keyedDigest(header)', "keyedDigest('')"],
     ['age', 'passwords/cache', ' && entry.expires > Date.now()', ''],
+    ['the sweep', 'passwords/cache', '        this.#delete(entry)\n', ''],
     ['size', 'passwords/cache', 'this.#bySlot.size >= this.max', 'false'],
     ['invalidate beats work in flight', 'passwords/verifier', ' && cache?.generation === generation', ''],
     ['decoy hash', 'passwords/verifier', 'decoy?.format.slow !== true ||', 'true ||'],

@@ -31,8 +31,14 @@ t.test('with the cache off, every login is hashed', async (t) => {
   t.equal(hashes.take(), 3)
 })
 
+t.test('a remembered header ends at its age too', async (t) => {
+  const app = await guardedApp(t, { users: { ops: HASH }, cache: { ttl: 300 } })
+  const hashes = countHashes(t)
+  t.ok(await until(async () => await app.status('ops', 'right') === 200 && hashes.peek() === 3))
+})
+
 t.test('an entry ends at its age, however often it is used', async (t) => {
-  const app = await guardedApp(t, { users: { ops: HASH }, cache: { ttl: 60_000 } })
+  const app = await guardedApp(t, { findUser: () => ({ passwordHash: HASH }), cache: { ttl: 60_000 } })
   const [time, hashes] = [clock(t), countHashes(t)]
   for (const step of [0, 30_000, 29_999]) {
     time.advance(step)
