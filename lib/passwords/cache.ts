@@ -18,7 +18,7 @@ export interface CacheEntry<Value> {
 export class LoginCache<Value> {
   // In order of insertion, which is also the order of expiry.
   readonly #bySlot = new Map<string, CacheEntry<Value>>()
-  readonly #byHeader = new Map<string, CacheEntry<Value>>()
+  readonly #byHeader = new Map<number, CacheEntry<Value>>()
   #sweep: NodeJS.Timeout | undefined
   /** Rises with each `forget`. Work that began before one must not be stored after it. */
   generation = 0
@@ -31,7 +31,8 @@ export class LoginCache<Value> {
 
   /** Reads no clock, and leaves expiry to the sweep. A link's password is right for as long as the link exists. */
   getByHeader (header: string): CacheEntry<Value> | undefined {
-    return this.#byHeader.get(header)
+    const entry = this.#byHeader.get(indexOf(header))
+    return entry?.header === header ? entry : undefined
   }
 
   set (slot: string, name: string, proof: string, value?: Value): CacheEntry<Value> {
@@ -45,10 +46,10 @@ export class LoginCache<Value> {
 
   /** Makes `entry` findable by a header's digest, in place of any earlier one. */
   link (entry: CacheEntry<Value>, header: string, value: Value): void {
-    if (entry.header !== undefined) this.#byHeader.delete(entry.header)
+    this.#unlink(entry)
     entry.header = header
     entry.value = value
-    this.#byHeader.set(header, entry)
+    this.#byHeader.set(indexOf(header), entry)
   }
 
   /** Sends every header through a full look-up again. The proofs stay, so no unchanged password is hashed anew. */
@@ -72,7 +73,11 @@ export class LoginCache<Value> {
   #delete (entry: CacheEntry<Value> | undefined): void {
     if (entry === undefined) return
     this.#bySlot.delete(entry.slot)
-    if (entry.header !== undefined && this.#byHeader.get(entry.header) === entry) this.#byHeader.delete(entry.header)
+    this.#unlink(entry)
+  }
+
+  #unlink (entry: CacheEntry<Value>): void {
+    if (entry.header !== undefined && this.getByHeader(entry.header) === entry) this.#byHeader.delete(indexOf(entry.header))
   }
 
   // A digest is far cheaper to crack than the stored hash, so an expired one must leave memory on an idle server too.
@@ -89,6 +94,11 @@ export class LoginCache<Value> {
       this.#scheduleSweep()
     }, Math.min(this.ttl, Math.max(this.ttl / 100, oldest.expires - Date.now()))).unref()
   }
+}
+
+/** 30 bits of a digest, which a Map finds faster than a new string. Of two that clash, one takes the long way. */
+function indexOf (digest: string): number {
+  return digest.charCodeAt(0) << 22 | digest.charCodeAt(1) << 14 | digest.charCodeAt(2) << 6 | digest.charCodeAt(3) >> 2
 }
 
 function fresh<Entry extends { expires: number }> (entry: Entry | undefined): Entry | undefined {
