@@ -42,7 +42,8 @@ async function main (args: string[]): Promise<number> {
     throw new UsageError(`Unknown command. ${meant === undefined ? `The commands are ${[...COMMANDS.keys()].join(', ')}.` : `Did you mean "${meant}"?`}`)
   }
   if (operands.length !== command.operands.length) {
-    throw new UsageError(`Usage: fastify-basic-guard ${[name, ...command.operands].join(' ')}${operands.length > command.operands.length ? `\n${NO_PASSWORD_ARGUMENT}` : ''}`)
+    const usage = `Usage: fastify-basic-guard ${[name, ...command.operands].join(' ')}`
+    throw new UsageError(operands.length > command.operands.length ? `${usage}\n${NO_PASSWORD_ARGUMENT}` : usage)
   }
   const misplaced = Object.keys(flags).find((flag) => !command.flags.includes(flag))
   if (misplaced !== undefined) throw new UsageError(`"${name}" does not take --${misplaced}. Leave it out.`)

@@ -40,7 +40,9 @@ function compileChallenge ({ authenticate, proxyMode }: Options, utf8: boolean):
     throw new Error('Basic Auth: Invalid authenticate option')
   }
   const name = header || challengeHeaderName(Boolean(proxyMode))
-  return (request, reply) => reply.header(name, formatChallenge(typeof realm === 'function' ? String(realm(request)) : typeof realm === 'string' ? realm : undefined, utf8))
+  if (typeof realm === 'function') return (request, reply) => reply.header(name, formatChallenge(String(realm(request)), utf8))
+  const challenge = formatChallenge(typeof realm === 'string' ? realm : undefined, utf8)
+  return (_request, reply) => reply.header(name, challenge)
 }
 
 /** Anything that is thrown or passed on refuses, whatever its type. */

@@ -53,7 +53,9 @@ function hashOptionsOf ({ algorithm, cost }: Flags): HashOptions {
 
 function checkName (name: string): void {
   if (name === '' || name !== name.trim()) throw new UsageError('The name is empty, or has a space at one end. Correct it.')
-  if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) throw new UsageError('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
+  if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) {
+    throw new UsageError('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
+  }
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) throw new UsageError(`The name is longer than ${MAX_NAME_BYTES} bytes. Choose a shorter one.`)
 }
 

@@ -1,5 +1,5 @@
 // Replaces a file in one step, so that a kill or a full disk leaves the old one whole.
-import { accessSync, closeSync, constants, fchmodSync, fchownSync, fstatSync, fsyncSync, lstatSync, openSync, readlinkSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs'
+import fs from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { invalidFile } from '../errors'
 import { TextFile } from '../files/lines'
@@ -21,22 +21,22 @@ const CAUSES: Record<string, string> = {
 
 /** Where the path leads, even if no file is there yet. A rename over a symlink would replace the link. */
 function targetOf (path: string, links = 0): string {
-  const real = join(realpathSync(dirname(path)), basename(path))
-  const isLink = lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink() === true
-  return isLink && links < MAX_LINKS ? targetOf(resolve(dirname(real), readlinkSync(real)), links + 1) : real
+  const real = join(fs.realpathSync(dirname(path)), basename(path))
+  const isLink = fs.lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink() === true
+  return isLink && links < MAX_LINKS ? targetOf(resolve(dirname(real), fs.readlinkSync(real)), links + 1) : real
 }
 
 function fill (draft: string, bytes: Buffer, target: string): void {
-  const old = statSync(target, { throwIfNoEntry: false })
-  const descriptor = openSync(draft, 'r+')
+  const old = fs.statSync(target, { throwIfNoEntry: false })
+  const descriptor = fs.openSync(draft, 'r+')
   try {
-    const own = fstatSync(descriptor)
-    if (old !== undefined && (old.uid !== own.uid || old.gid !== own.gid)) fchownSync(descriptor, old.uid, old.gid)
-    fchmodSync(descriptor, old === undefined ? NEW_FILE_MODE : old.mode & 0o7777)
-    writeFileSync(descriptor, bytes)
-    fsyncSync(descriptor)
+    const own = fs.fstatSync(descriptor)
+    if (old !== undefined && (old.uid !== own.uid || old.gid !== own.gid)) fs.fchownSync(descriptor, old.uid, old.gid)
+    fs.fchmodSync(descriptor, old === undefined ? NEW_FILE_MODE : old.mode & 0o7777)
+    fs.writeFileSync(descriptor, bytes)
+    fs.fsyncSync(descriptor)
   } finally {
-    closeSync(descriptor)
+    fs.closeSync(descriptor)
   }
 }
 
@@ -44,15 +44,15 @@ async function replace (path: string, edit: (file: TextFile) => string[] | undef
   const target = targetOf(resolve(path))
   const lock = await lockFile(target)
   try {
-    const exists = statSync(target, { throwIfNoEntry: false }) !== undefined
+    const exists = fs.statSync(target, { throwIfNoEntry: false }) !== undefined
     const file = new TextFile(exists ? readBytes(target) : Buffer.alloc(0))
     const lines = edit(file)
     if (lines === undefined) return
-    if (exists) accessSync(target, constants.W_OK)
+    if (exists) fs.accessSync(target, fs.constants.W_OK)
     const bytes = file.toBytes(lines)
     if (bytes.length > MAX_FILE_MIB * 2 ** 20) throw invalidFile(placeOf(path), `the file would be larger than ${MAX_FILE_MIB} MiB. Nothing was changed.`)
     fill(lock.draft, bytes, target)
-    renameSync(lock.draft, target)
+    fs.renameSync(lock.draft, target)
   } finally {
     lock.release()
   }

@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { OfRequest } from '../../types/callbacks'
 import { Halt, invalidOption } from '../errors'
 
-export const MAX_REALM_LENGTH = 256
+const MAX_REALM_LENGTH = 256
 
 // What a quoted string may hold (RFC 9110 section 5.6.4), less the controls.
 const UNSENDABLE = /[^\x20-\x7e\xa0-\xff]/gu

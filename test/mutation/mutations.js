@@ -158,7 +158,7 @@ const BY_TEST = {
   ],
   'cli/writes': [
     ['mode of a new file', 'cli/rewrite', '0o640', '0o644'],
-    ['atomic replacement', 'cli/rewrite', 'fill(lock.draft, bytes, target)', "fill(exists ? target : lock.draft, bytes, target); if (exists) writeFileSync(lock.draft, '')"]
+    ['atomic replacement', 'cli/rewrite', 'fill(lock.draft, bytes, target)', "fill(exists ? target : lock.draft, bytes, target); if (exists) fs.writeFileSync(lock.draft, '')"]
   ]
 }
 
