@@ -53,6 +53,13 @@ export function callBounded (callback: Callback, caller: Caller, call: () => unk
   return isThenable(result) ? withinTimeout(callback, result, caller, controller) : result
 }
 
+/** For functions that must answer at once. A promise is a bad result, and its rejection must not end the process. */
+export function atOnce (name: string, result: unknown): unknown {
+  if (!isThenable(result)) return result
+  result.then(undefined, () => {})
+  throw new Halt('bad-result', `${name} returned a promise. Return the value itself.`)
+}
+
 /** Names the kind of a bad result, and never its content. */
 export function badResult (name: string, result: unknown, fix: string): Halt {
   const kind = result === null ? 'null' : Array.isArray(result) ? 'an array' : typeof result === 'object' ? 'an unusable object' : `a value of type ${typeof result}`

@@ -1,6 +1,7 @@
 // The challenge: its text, and its place among other schemes' challenges.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { OfRequest } from '../../types/callbacks'
+import { atOnce } from '../callbacks'
 import { Halt, invalidOption } from '../errors'
 
 const MAX_REALM_LENGTH = 256
@@ -25,8 +26,8 @@ export function checkRealm (realm: string): void {
 }
 
 export function realmOf ({ realm }: { realm: string | OfRequest<string> }, request: FastifyRequest): string {
-  const text: unknown = typeof realm === 'string' ? realm : realm(request)
-  if (typeof text !== 'string') throw new Halt('bad-result', 'realm did not return a string. Return one, at once.')
+  const text = typeof realm === 'string' ? realm : atOnce('realm', realm(request))
+  if (typeof text !== 'string') throw new Halt('bad-result', 'realm did not return a string. Return one for every request.')
   return text
 }
 

@@ -61,8 +61,25 @@ function problemOf ({ type, schema, path, value }: ValueError): string {
   return `must be ${wanted}.${typeof value === 'string' && /^(true|false|\d+)$/.test(value) ? ' It is a string: convert it.' : ''}`
 }
 
+const LOOK_ALIKES: Array<[(value: object) => boolean, string]> = [
+  [(value) => value instanceof Promise, 'is a promise. Put "await" before the call that made it.'],
+  [(value) => value instanceof Map || value instanceof Set, 'is a Map or a Set. Convert it to a plain object or an array.'],
+  [(value) => value instanceof URL, 'is a URL. Give a path, as fileURLToPath() does.'],
+  [(value) => typeof Reflect.get(value, 'eval') === 'function', 'is a Redis client. Give redisStore(client) as lockout.store.']
+]
+
+/** These would pass for empty objects. What is inside a store or a user's claims is the app's own business. */
+function refuseLookAlikes (value: unknown, keys: string[]): void {
+  if (typeof value !== 'object' || value === null) return
+  const [, problem] = LOOK_ALIKES.find(([matches]) => matches(value)) ?? []
+  if (problem !== undefined) throw invalidOption(keys.map(printable).join('.') || 'options', problem)
+  if (keys.length > 4 || keys.at(-1) === 'store' || (keys.at(-1) === 'claims' && keys.includes('users'))) return
+  for (const [key, inner] of Object.entries(value)) refuseLookAlikes(inner, [...keys, key])
+}
+
 /** Throws `INVALID_OPTIONS` unless `value` fits. `root` is the path of `value` itself. */
 export function check<Schema extends TSchema> (schema: Schema, value: unknown, root = ''): Static<Schema> {
+  refuseLookAlikes(value, root === '' ? [] : [root])
   const first = firstOf(Errors(schema, value))
   if (first === undefined) return value
   const error = innermost(first)

@@ -27,8 +27,8 @@ function refuseCallbackStyle (options: BasicAuthOverrides): void {
     const callback = options[name as keyof typeof CALLBACK_ARITY]
     if (typeof callback !== 'function') continue
     const [parameters = ''] = /^[^)]*?(?=\)|=>)/.exec(String(callback)) ?? []
-    if (callback.length <= arity && !/,\s*(done|cb|callback|next)\s*$/.test(parameters)) continue
-    throw invalidOption(name, 'this function expects a callback, and none is passed. Return the result, or a promise of it.' +
+    if (callback.length <= arity && !/,\s*(done|cb|callback|next|reply)\s*$/.test(parameters)) continue
+    throw invalidOption(name, 'this function expects a callback or a reply, and gets neither. Return the result, or a promise of it.' +
       (name === 'validate' ? ' To keep a validate written for @fastify/basic-auth, import "fastify-basic-guard/compat".' : ''))
   }
 }

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { AuthenticateResult } from '../../types/decorator'
 import type { Attempt, Verdict } from '../attempt'
 import { buildAudit } from '../audit'
+import { atOnce } from '../callbacks'
 import { Halt, type Reason } from '../errors'
 import { challengeHeaderName, formatChallenge, realmOf, sendableRealm } from '../http/challenge'
 import { headerName } from '../http/header'
@@ -117,7 +118,7 @@ export class Responder {
 
   #wantsChallenge (attempt: Attempt): boolean {
     const { challenge } = this.settings
-    return typeof challenge === 'boolean' ? challenge : this.#orDefault(attempt, 'challenge', () => Boolean(challenge(attempt.request)), true)
+    return typeof challenge === 'boolean' ? challenge : this.#orDefault(attempt, 'challenge', () => Boolean(atOnce('challenge', challenge(attempt.request))), true)
   }
 
   #format (realm: string): string {

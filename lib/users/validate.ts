@@ -2,7 +2,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { OfRequest, UserFields, Validate } from '../../types/callbacks'
 import type { Attempt } from '../attempt'
-import { badResult, type Callback, callBounded } from '../callbacks'
+import { atOnce, badResult, type Callback, callBounded } from '../callbacks'
 import { realmOf } from '../http/challenge'
 import { andThen, type Maybe } from '../maybe'
 import type { Settings } from '../options'
@@ -35,7 +35,7 @@ function answerOf (result: unknown, name: string, password: string): Answer {
 
 /** What a cached answer holds for: a login for one tenant must not count for another. */
 function slotOf (name: string, request: FastifyRequest, settings: Settings, partOf: true | OfRequest<unknown>): string {
-  const part = partOf === true ? '' : partOf(request)
+  const part = partOf === true ? '' : atOnce('cache.validate', partOf(request))
   if (typeof part !== 'string' && !Number.isFinite(part)) throw badResult('cache.validate', part, 'Return a string or a number.')
   return keyedDigestOf(name, realmOf(settings, request), request.host, part as string | number)
 }

@@ -1,5 +1,6 @@
 'use strict'
 
+const Redis = require('ioredis')
 const t = require('tap')
 const { Value } = require('@sinclair/typebox/value')
 const basicAuth = require('fastify-basic-guard')
@@ -38,6 +39,10 @@ const BAD = {
   'an async realm': [{ users, realm: async () => 'x' }, /^realm: must not be async/],
   'a callback-style validate': [{ validate (name, password, request, reply, done) { done() } }, /^validate: .*callback.*compat/],
   'a short callback-style validate': [{ validate: (name, password, cb) => cb() }, /^validate: .*callback/],
+  'a validate that takes a reply': [{ validate: async (name, password, request, reply) => {} }, /^validate: .*compat/],
+  'a hash that was not awaited': [{ users: { ops: Promise.resolve(HASH) } }, /^users\.ops: is a promise/],
+  'users in a Map': [{ users: new Map([['ops', SECRET]]), validate: () => true }, /^users: is a Map/],
+  'a URL for a path': [{ htpasswd: new URL('file:///users') }, /^htpasswd: .*fileURLToPath/],
   'empty roles': [{ users, roles: [] }, /^roles: is empty/],
   'undefined roles': [{ users, roles: undefined }, /^roles: is undefined/],
   'an undefined allow list': [{ users, ip: { allow: undefined } }, /^ip\.allow: is undefined/],
@@ -46,7 +51,7 @@ const BAD = {
   'a bad time': [{ users, schedule: { from: '9am' } }, /^schedule\.from: .*"09:00"/],
   'a number as text': [{ users, timeout: '500' }, /^timeout: .*convert it/],
   'an unset store': [{ users, lockout: { store: undefined } }, /^lockout\.store: is undefined/],
-  'a client in place of a store': [{ users, lockout: { store: { get () {} } } }, /^lockout\.store/],
+  'a client in place of a store': [{ users, lockout: { store: new Redis({ lazyConnect: true }) } }, /^lockout\.store: .*redisStore/],
   'an unset protect': [{ users, protect: undefined }, /^protect: is undefined/],
   'a partial wildcard': [{ users, protect: { paths: ['/admin*'] } }, /^protect\.paths\.0: .*wildcard/],
   'a bad option in an area': [{ users, protect: [{ paths: ['/a'], users: { ops: 'b0' } }] }, /^protect\.0\.users\.ops: /],

@@ -72,6 +72,15 @@ t.test('a realm cannot break the header', async (t) => {
   t.equal(await challenge(() => undefined), 'Basic realm="Protected", charset="UTF-8"')
 })
 
+t.test('a promise where a value is due is logged, and its rejection ends no process', async (t) => {
+  const late = () => Promise.reject(new Error('late'))
+  for (const [options, status] of [[{ realm: late }, 401], [{ challenge: late }, 401], [{ cache: { validate: late } }, 500]]) {
+    const app = await guardedApp(t, { validate: () => false, ...options })
+    t.equal(await app.status('ops', 'x'), status)
+    t.match(app.logged('error'), [/returned a promise/])
+  }
+})
+
 t.test('a realm with accents is the same bytes in every reply', async (t) => {
   const app = await guardedApp(t, { users: USERS, realm: 'Café' })
   await app.serve()
