@@ -20,8 +20,13 @@ function needs (...names) {
   return missing.length === 0 || process.env.CI ? {} : { skip: `${missing.flat().join(', ')} is not installed` }
 }
 
+// A run that bails out skips its teardowns.
+const children = new Set()
+process.on('exit', () => children.forEach((child) => child.kill('SIGCONT') && child.kill()))
+
 function launch (command, args, { env, ...options } = {}) {
   const child = spawn(command === 'node' ? process.execPath : which(command) ?? command, args, { cwd: ROOT, env: { ...process.env, ...env }, ...options })
+  children.add(child)
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => { output[name] += text })
   child.stdin.on('error', () => {})
