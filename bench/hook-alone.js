@@ -5,7 +5,7 @@ const Fastify = require('fastify')
 
 const noop = () => {}
 
-/** Gives `call(authorization, done, address)`, and the app. */
+/** Registers the plugin. `run(header, address)` calls its hook once, and gives the status. */
 async function hookOf (plugin, options) {
   const app = Fastify()
   await app.register(plugin, options)
@@ -16,7 +16,7 @@ async function hookOf (plugin, options) {
   const [Request, Reply] = [model.request.constructor, model.reply.constructor]
   const response = { getHeader: noop, hasHeader: noop, removeHeader: noop, statusCode: 200 }
 
-  /** Gives the function that runs the hook. The header is a fresh, flat string, as Node's parser makes it. */
+  /** Gives a request and its reply. The header is a fresh, flat string, as Node's parser makes it. */
   function prepare (header, remoteAddress = '127.0.0.1') {
     const headers = header === undefined ? { host: 'localhost' } : { host: 'localhost', authorization: header.toString('latin1') }
     const request = new Request('id', {}, { headers, socket: { remoteAddress }, method: 'GET', url: '/' }, {}, app.log, {})

@@ -1,30 +1,27 @@
 'use strict'
 
 // Starts servers on one core, and loads them with wrk from the other. Everything stays on loopback.
-const { execFile, spawn } = require('node:child_process')
-const { once } = require('node:events')
+const { execFile } = require('node:child_process')
 const { availableParallelism } = require('node:os')
 const { join } = require('node:path')
 const { promisify } = require('node:util')
-const { which } = require('../test/support/programs')
+const { launch, which } = require('../test/support/programs')
 const { until } = require('../test/support/time')
 const { freePort } = require('../test/support/sockets')
 
 const PINNED = which('taskset') !== undefined && availableParallelism() > 1
 const onCore = (core, command, args) => PINNED && core !== undefined ? ['taskset', ['-c', String(core), command, ...args]] : [command, args]
 
-const children = new Set()
-process.on('exit', () => children.forEach((child) => child.kill()))
+// `launch` ends its programs on exit, which a signal would skip.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 
 /** `commandFor` gets a free port, and gives the command and its arguments. */
 async function startServer (commandFor, { pinned = true, env } = {}) {
   const port = await freePort()
-  const child = spawn(...onCore(pinned ? 0 : undefined, ...commandFor(port)), { stdio: 'ignore', env: { ...process.env, ...env } })
-  children.add(child)
+  const { child, ended } = launch(...onCore(pinned ? 0 : undefined, ...commandFor(port)), { env })
   const [open, guarded] = ['open', 'guarded'].map((name) => `http://127.0.0.1:${port}/${name}/7`)
   await until(() => fetch(open).then(({ ok }) => ok, () => false))
-  return { open, guarded, stop: () => children.delete(child) && child.kill() && once(child, 'exit') }
+  return { open, guarded, stop: () => child.kill() && ended }
 }
 
 const startFastify = (setup, options) => startServer((port) => [process.execPath, [join(__dirname, 'server.js'), setup, String(port)]], options)

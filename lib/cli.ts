@@ -3,7 +3,6 @@
 import { parseArgs } from 'node:util'
 import { COMMANDS, type Flags } from './cli/commands'
 import { HELP } from './cli/help'
-import { UsageError } from './cli/usage-error'
 import { suggest } from './options/suggest'
 
 const OPTIONS = {
@@ -23,7 +22,7 @@ function parse (args: string[]): { flags: Flags & { help?: boolean, version?: bo
     return { flags: values, positionals }
   } catch (error) {
     const unknown = (error as NodeJS.ErrnoException).code === 'ERR_PARSE_ARGS_UNKNOWN_OPTION'
-    throw new UsageError(unknown
+    throw new Error(unknown
       ? `Unknown option. The options are ${Object.keys(OPTIONS).map((name) => `--${name}`).join(', ')}. ${NO_PASSWORD_ARGUMENT}`
       : '--algorithm and --cost need a value, and the other options take none.')
   }
@@ -35,18 +34,18 @@ async function main (args: string[]): Promise<number> {
     console.log(flags.version === true ? require('../../package.json').version : HELP)
     return 0
   }
-  if (name === undefined) throw new UsageError(`A command is needed.\n\n${HELP}`)
+  if (name === undefined) throw new Error(`A command is needed.\n\n${HELP}`)
   const command = COMMANDS.get(name)
   if (command === undefined) {
     const meant = suggest(name, [...COMMANDS.keys()])
-    throw new UsageError(`Unknown command. ${meant === undefined ? `The commands are ${[...COMMANDS.keys()].join(', ')}.` : `Did you mean "${meant}"?`}`)
+    throw new Error(`Unknown command. ${meant === undefined ? `The commands are ${[...COMMANDS.keys()].join(', ')}.` : `Did you mean "${meant}"?`}`)
   }
   if (operands.length !== command.operands.length) {
     const usage = `Usage: fastify-basic-guard ${[name, ...command.operands].join(' ')}`
-    throw new UsageError(operands.length > command.operands.length ? `${usage}\n${NO_PASSWORD_ARGUMENT}` : usage)
+    throw new Error(operands.length > command.operands.length ? `${usage}\n${NO_PASSWORD_ARGUMENT}` : usage)
   }
   const misplaced = Object.keys(flags).find((flag) => !command.flags.includes(flag))
-  if (misplaced !== undefined) throw new UsageError(`"${name}" does not take --${misplaced}. Leave it out.`)
+  if (misplaced !== undefined) throw new Error(`"${name}" does not take --${misplaced}. Leave it out.`)
   const [file = '', user = ''] = operands
   return command.run({ file, user, flags })
 }

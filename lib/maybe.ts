@@ -1,11 +1,13 @@
 /** A value, or a promise of it. Checks return these, so that a request that need not wait makes no promise. */
 export type Maybe<T> = T | Promise<T>
 
+/** The same for users' code, whose promises may be a library's own. */
+export type Awaitable<T> = T | PromiseLike<T>
+
 export function andThen<T, U> (value: Maybe<T>, next: (value: T) => Maybe<U>): Maybe<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
-/** For results of users' code, whose promises may be a library's own. */
 export function isThenable (value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | null | undefined)?.then === 'function'
 }

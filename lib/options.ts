@@ -63,11 +63,10 @@ export function applyOverrides (base: Settings, given: unknown): Settings {
   if (misplaced !== undefined) throw invalidOption(misplaced, 'holds for a whole registration. Move it to register().')
   const overrides = check(OverridesSchema, given)
   checkSense(overrides)
-  const unset = SOURCES.find((name) => name in overrides && overrides[name] === undefined)
   // Falling back to the scope's users would admit people whom this guard was written to keep out.
-  if (unset !== undefined) refuseUndefined({ [unset]: undefined }, [unset])
+  refuseUndefined(overrides, SOURCES, '', false)
 
-  const namesSource = SOURCES.some((name) => name in overrides)
+  const namesSource = hasSource(overrides)
   const tightens = namesSource || RULES.some((name) => name in overrides)
   const inherited = without(base, [...RULES, ...namesSource ? SOURCES : [], ...tightens ? ['optional'] : []])
   const rules = tightens ? { ...base.rules, ip: base.rules.ip.map((rule) => without(rule, ['bypass'])) } : base.rules

@@ -1,9 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Reason } from '../lib/errors'
+import type { Awaitable } from '../lib/maybe'
 import type { ScheduleOption } from '../lib/options/schema'
 import type { BasicAuthUser, Credentials } from './user'
-
-type Awaitable<T> = T | PromiseLike<T>
 
 /** Fields of `request.user`. The second form lets an object literal carry fields of your own. */
 type WithExtras<Known> = Known | (Known & Record<string, unknown>)

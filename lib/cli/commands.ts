@@ -11,7 +11,6 @@ import { lookupName } from '../users/identity'
 import { withoutUser, withUser } from './edits'
 import { readPassword } from './password'
 import { rewrite } from './rewrite'
-import { UsageError } from './usage-error'
 
 export interface Flags {
   algorithm?: string | undefined
@@ -47,16 +46,16 @@ function hashOptionsOf ({ algorithm, cost }: Flags): HashOptions {
   try {
     return resolveHashOptions({ algorithm: algorithm as HashOptions['algorithm'], cost: cost === undefined ? undefined : /^\d+$/.test(cost) ? Number(cost) : NaN })
   } catch (error) {
-    throw new UsageError(`--${(error as Error).message}`)
+    throw new Error(`--${(error as Error).message}`)
   }
 }
 
 function checkName (name: string): void {
-  if (name === '' || name !== name.trim()) throw new UsageError('The name is empty, or has a space at one end. Correct it.')
+  if (name === '' || name !== name.trim()) throw new Error('The name is empty, or has a space at one end. Correct it.')
   if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) {
-    throw new UsageError('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
+    throw new Error('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
   }
-  if (Buffer.byteLength(name) > MAX_NAME_BYTES) throw new UsageError(`The name is longer than ${MAX_NAME_BYTES} bytes. Choose a shorter one.`)
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) throw new Error(`The name is longer than ${MAX_NAME_BYTES} bytes. Choose a shorter one.`)
 }
 
 async function hash ({ flags }: Call): Promise<number> {
@@ -88,6 +87,7 @@ async function add ({ file, user, flags }: Call): Promise<number> {
 
 async function remove ({ file, user }: Call): Promise<number> {
   if (user.trim() === '') checkName(user)
+  // `rewrite` would take a missing file for an empty one.
   readBytes(file)
   let removed = false
   await rewrite(file, (text) => {

@@ -2,7 +2,6 @@
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
 import { TextFile } from '../files/lines'
-import { UsageError } from './usage-error'
 
 const MAX_INPUT_BYTES = 64 * 1024
 
@@ -10,11 +9,11 @@ async function fromPipe (): Promise<string> {
   let bytes = Buffer.alloc(0)
   for await (const chunk of process.stdin) {
     bytes = Buffer.concat([bytes, chunk])
-    if (bytes.length > MAX_INPUT_BYTES) throw new UsageError('Standard input is far too long for a password. Pipe in only the password.')
+    if (bytes.length > MAX_INPUT_BYTES) throw new Error('Standard input is far too long for a password. Pipe in only the password.')
   }
   const [password, ...others] = new TextFile(bytes).lines.filter((line) => line !== '')
-  if (password === undefined) throw new UsageError('Standard input holds no password. Pipe one in, or run this in a terminal.')
-  if (others.length > 0) throw new UsageError('Standard input has several lines. Pipe in only the password.')
+  if (password === undefined) throw new Error('Standard input holds no password. Pipe one in, or run this in a terminal.')
+  if (others.length > 0) throw new Error('Standard input has several lines. Pipe in only the password.')
   if (password !== password.trim()) console.error('The password has a space at one end, and that counts as part of it.')
   return password
 }
@@ -29,12 +28,12 @@ async function fromPrompt (confirm: boolean): Promise<string> {
     process.stderr.write(prompt)
     const { done, value } = await lines.next()
     process.stderr.write('\n')
-    if (done === true) throw new UsageError('Cancelled. Nothing was changed.')
+    if (done === true) throw new Error('Cancelled. Nothing was changed.')
     return value
   }
   try {
     const password = await ask('Password: ')
-    if (confirm && await ask('Again: ') !== password) throw new UsageError('The two passwords differ. Nothing was changed.')
+    if (confirm && await ask('Again: ') !== password) throw new Error('The two passwords differ. Nothing was changed.')
     return password
   } finally {
     terminal.close()

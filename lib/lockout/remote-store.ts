@@ -1,5 +1,6 @@
 // Stands in front of a store that can fail or hang.
 import { Halt } from '../errors'
+import type { Awaitable } from '../maybe'
 import { MemoryStore } from './memory-store'
 import { type LockoutFilter, type LockoutKey, type LockoutRule, type LockoutState, type LockoutStore, merged } from './store'
 
@@ -17,7 +18,7 @@ export interface StoreLog {
   back: () => void
 }
 
-function within<T> (time: number, work: () => T | PromiseLike<T>): Promise<T> {
+function within<T> (time: number, work: () => Awaitable<T>): Promise<T> {
   let timer: NodeJS.Timeout
   return new Promise<T>((resolve, reject) => {
     const giveUp = (): void => reject(new Error(`The lockout store did not answer within ${time} ms`))
@@ -74,7 +75,7 @@ export class RemoteStore {
     this.#closed = true
   }
 
-  async #ask (key: LockoutKey, rule: LockoutRule, work: () => LockoutState | PromiseLike<LockoutState>): Promise<LockoutState | undefined> {
+  async #ask (key: LockoutKey, rule: LockoutRule, work: () => Awaitable<LockoutState>): Promise<LockoutState | undefined> {
     if (this.#down) return undefined
     try {
       const state = wellFormed(await within(TIMEOUT, work))

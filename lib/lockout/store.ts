@@ -1,4 +1,4 @@
-type Awaitable<T> = T | PromiseLike<T>
+import type { Awaitable } from '../maybe'
 
 /** Whose guesses are counted together. A part that `by` leaves out is `''`. */
 export interface LockoutKey {

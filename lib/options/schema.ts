@@ -5,6 +5,7 @@ import type {
 } from '../../types/callbacks'
 import { type Reason, REASONS } from '../errors'
 import type { LockoutStore } from '../lockout/store'
+import { MAX_THREADS } from '../passwords/workers'
 import { Type } from './typebox'
 
 const { Optional, Union } = Type
@@ -73,7 +74,7 @@ export const CacheSchema = strict({
 
 export const PoolSchema = strict({
   /** One less than the number of cores by default, and at least one. */
-  threads: Optional(Type.Integer({ minimum: 1, maximum: 128 })),
+  threads: Optional(Type.Integer({ minimum: 1, maximum: MAX_THREADS })),
   /** How many hashes may wait. Past that, logins get 503. */
   maxQueue: Optional(count(256, 100_000, 0))
 })

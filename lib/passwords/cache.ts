@@ -54,7 +54,6 @@ export class LoginCache<Value> {
 
   /** Sends every header through a full look-up again. The proofs stay, so no unchanged password is hashed anew. */
   unlinkAll (): void {
-    for (const entry of this.#byHeader.values()) entry.header = undefined
     this.#byHeader.clear()
   }
 

@@ -1,8 +1,8 @@
 import { PLAIN, plain } from './formats/plain'
 import { parseHash, type Secret } from './secret'
 
-// Well-formed, and no known password's hash.
-const BCRYPT_10 = parseHash(`$2b$10$${'.'.repeat(53)}`) as Secret
+/** What a source is assumed to hold until it has shown a hash: what `hashPassword` writes, of no known password. */
+export const ASSUMED_DECOY = parseHash(`$2b$10$${'.'.repeat(53)}`) as Secret
 // A row's own plain password must not stay in memory as the decoy.
 const PLAIN_DECOY = parseHash(`${PLAIN}stands for any password`) as Secret
 
@@ -27,6 +27,3 @@ export class DecoyTally {
     return this.#best?.secret
   }
 }
-
-/** What a source is assumed to hold until it has shown a hash: what `hashPassword` writes. */
-export const ASSUMED_DECOY = BCRYPT_10

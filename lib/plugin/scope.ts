@@ -44,6 +44,7 @@ export class Scope {
 
   /** This registration's part in guarding a route of `instance`. The others run their own. */
   planFor (instance: FastifyInstance, routeUrl: string | undefined, config: unknown): Plan {
+    if (config === undefined && this.areas.length === 0) return () => []
     const nesting = this.#nesting(instance)
     if (config !== undefined) {
       const [innermost = []] = nesting
@@ -51,7 +52,6 @@ export class Scope {
       const guards = config === false || owner !== this ? [] : [underPath(`config.basicAuth of ${routeUrl}: `, () => this.#guardFor(config))]
       return () => guards
     }
-    if (this.areas.length === 0) return () => []
     const levels = nesting.map((scopes): Level<GuardedArea> => scopes.map(({ areas }) => areas).filter(({ length }) => length > 0)).filter(({ length }) => length > 0)
     const finder = new AreaFinder(levels, routeUrl)
     const decide: Plan = (url, originalUrl) => {
