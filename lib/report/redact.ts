@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import type { Credentials } from '../../types/user'
 
 const HIDDEN = '[redacted]'
-const HASH = /\$(2[abxy]|argon2\w*|apr1|[1567y]|scrypt|pbkdf2[\w-]*)\$[\w$=,./+-]+|\{(S?SHA\d*|PLAIN)\}\S+/g
+const HASH = /\$(2[abxy]|argon2\w*|apr1|[1567y]|scrypt|pbkdf2[\w-]*)\$[\w$=,./+-]+|\{(S?SHA\d*|PLAIN)\}\S+|JDJ[hi5]J[A-Za-z0-9+/]+/g
 const MAX_LENGTH = 4000
 const MAX_CAUSES = 3
 

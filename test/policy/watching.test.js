@@ -92,6 +92,7 @@ t.test('no log line or reply holds a password, its base64 or a hash', async (t) 
     { findUser: () => ({ passwordHash: hash.slice(0, 50) }) },
     { findUser: () => [hash] },
     { findUser: leaky },
+    { findUser () { throw leak(btoa(hash)) } },
     { validate: (name, sent, request) => Promise.reject(leak(sent, encodeURIComponent(sent), request.headers.authorization)) },
     { validate: (name, sent) => { throw Object.assign(leak(sent), { statusCode: 401 }) } },
     { validate: (name, sent) => leak(sent) },
@@ -111,5 +112,5 @@ t.test('no log line or reply holds a password, its base64 or a hash', async (t) 
   }
   text += JSON.stringify(app.logs)
   t.match(text, 'failed: Basic [redacted]')
-  for (const secret of ['hunter2', header('ops', password).slice(6, 26), hash.slice(7, 29)]) t.equal(text.includes(secret), false, secret)
+  for (const secret of ['hunter2', header('ops', password).slice(6, 26), hash.slice(7, 29), btoa(hash).slice(10, 40)]) t.equal(text.includes(secret), false, secret)
 })
