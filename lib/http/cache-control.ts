@@ -1,93 +1,110 @@
-// Keeps guarded replies out of shared caches. nginx's `proxy_cache` stores them even where the request had an
-// Authorization header, and under `ip.bypass` or `extract` there is no such header for any cache to go by.
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
+// Keeps a guarded reply from reaching anyone else through a cache. nginx's `proxy_cache` stores replies even where the
+// request had an Authorization header, and a browser reuses them whoever asks next.
+import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { beforeHead, linesOf, withHeadListener, withReply, type WriteHead } from './response'
 
-const WRITE_HEAD = Symbol('fastify-basic-guard.writeHead')
-const REPLY = Symbol('fastify-basic-guard.reply')
+export { linkReply } from './response'
 
-type Headers = OutgoingHttpHeaders | readonly unknown[] | null | undefined
-type WriteHead = (this: Response, statusCode: number, reasonOrHeaders?: string | Headers, headers?: Headers) => unknown
+/** For `Vary`, where `extract` may read the credentials from any part of the request. */
+const ANY_HEADER = '*'
 
-interface Response extends Pick<ServerResponse, 'getHeader' | 'getHeaderNames' | 'removeHeader' | 'headersSent'> {
-  writeHead: WriteHead
-  [WRITE_HEAD]?: WriteHead
-}
+/** These speak to shared caches alone, and win over `Cache-Control` there: RFC 9213's, nginx's and those of CDNs. */
+const FOR_SHARED_CACHES = /^(?:.+-cache-control|x-accel-expires|surrogate-control|edge-control)$/i
 
-/** A request's reply, or the wish to keep it private once there is one. */
-type LinkedRequest = FastifyRequest & { [REPLY]?: FastifyReply | 'private' }
-
-/** These speak to shared caches alone, and win over `Cache-Control` there (RFC 9213, and nginx's own). */
-const FOR_SHARED_CACHES = /^(?:x-accel-expires|surrogate-control|(?:[\w-]+-)?cdn-cache-control)$/i
+/** With one of these headers or statuses, a browser may use a reply again (RFC 9111 sections 4.2 and 4.3). */
+const ALLOWS_REUSE = /^(?:cache-control|expires|last-modified|etag)$/i
+const isPermanent = (status: number): boolean => status === 300 || status === 301 || status === 308 || status === 410
 
 // A directive's value may be a quoted list (RFC 9111 section 5.2).
-const DIRECTIVE = /(?:[^,"]|"[^"]*"?)+/g
+const LIST_MEMBER = /(?:[^,"]|"[^"]*"?)+/g
 
-function privateForm (value: unknown): string {
-  if (value === undefined) return 'private'
-  const directives = (String(value).match(DIRECTIVE) ?? []).map((directive) => directive.trim())
-  // `private="set-cookie"` lets a shared cache store all the rest.
-  const kept = directives.filter((directive) => !/^(?:public$|(?:s-maxage|private)\s*=|$)/i.test(directive))
-  const isPrivate = kept.some((directive) => /^(?:private|no-store)$/i.test(directive))
-  return (isPrivate ? kept : ['private', ...kept]).join(', ')
+// `private="set-cookie"` lets a shared cache store all the rest.
+const ALLOWS_SHARING = /^(?:public$|(?:s-maxage|private)\s*=)/i
+
+function listIn (response: ServerResponse, name: string): string[] {
+  const members = linesOf(response.getHeader(name)).join().match(LIST_MEMBER) ?? []
+  return members.map((member) => member.trim()).filter((member) => member !== '')
+}
+
+function has (list: string[], wanted: string): boolean {
+  return list.some((member) => member.toLowerCase() === wanted)
+}
+
+function setCacheControl (response: ServerResponse, value: string): void {
+  for (const name of response.getHeaderNames()) if (FOR_SHARED_CACHES.test(name)) response.removeHeader(name)
+  response.setHeader('cache-control', value)
+}
+
+function makePrivate (response: ServerResponse, statusCode: number, credentialsHeader: string): void {
+  const directives = listIn(response, 'cache-control').filter((directive) => !ALLOWS_SHARING.test(directive))
+  const isUnstored = has(directives, 'no-store')
+  const mayBeReused = isPermanent(statusCode) || response.getHeaderNames().some((name) => ALLOWS_REUSE.test(name))
+  if (!isUnstored && !has(directives, 'private')) directives.unshift('private')
+  setCacheControl(response, directives.join(', '))
+  if (isUnstored || !mayBeReused) return
+
+  const vary = listIn(response, 'vary')
+  if (has(vary, credentialsHeader) || has(vary, ANY_HEADER)) return
+  response.setHeader('vary', credentialsHeader === ANY_HEADER ? ANY_HEADER : [...vary, credentialsHeader].join(', '))
 }
 
 function isAboutCaching (name: string): boolean {
-  // Most names are ruled out by their length alone.
-  if (name.length === 13) return name.toLowerCase() === 'cache-control'
-  return name.length >= 15 && FOR_SHARED_CACHES.test(name)
+  // Nearly every reply has these two, and many have no other.
+  if (name === 'content-type' || name === 'content-length') return false
+  return ALLOWS_REUSE.test(name) || FOR_SHARED_CACHES.test(name)
 }
 
-function mentionsCaching (headers: Headers): boolean {
-  for (const name in headers) if (isAboutCaching(name)) return true
-  return false
+const nodeWriteHead = ServerResponse.prototype.writeHead as WriteHead
+
+/**
+ * A `writeHead` with a shortcut for the usual reply, which says nothing about caching. Node reads a flat list of
+ * headers fastest. Wrappers such as `on-headers` may not understand one, so this stands in for Node's own method only.
+ */
+function privateWriteHead (credentialsHeader: string): WriteHead {
+  const inFull = withHeadListener(nodeWriteHead, (response, status) => makePrivate(response, status, credentialsHeader))
+
+  return function (statusCode, headers, headersAfterReason) {
+    const isUsual = typeof headers === 'object' && !Array.isArray(headers) && headersAfterReason === undefined &&
+      !isPermanent(statusCode) && !this.getHeaderNames().some(isAboutCaching)
+    if (!isUsual) return inFull.call(this, statusCode, headers, headersAfterReason)
+
+    const list = ['cache-control', 'private']
+    for (const name in headers) {
+      if (!Object.prototype.hasOwnProperty.call(headers, name)) continue
+      if (isAboutCaching(name)) return inFull.call(this, statusCode, headers)
+      list.push(name, headers[name] as string)
+    }
+    return nodeWriteHead.call(this, statusCode, list)
+  }
 }
 
-/** Node takes headers as an object, as pairs, or as one flat list of names and values. */
-function pairsOf (headers: Headers): Array<[string, unknown]> {
-  if (!Array.isArray(headers)) return Object.entries(headers ?? {})
-  if (Array.isArray(headers[0])) return headers
-  return headers.flatMap((name, index) => index % 2 === 0 ? [[name, headers[index + 1]]] : [])
+const privateWriteHeads: Record<string, WriteHead> = Object.setPrototypeOf({}, null)
+
+/** Makes a reply private as it leaves. `credentialsHeader` is in lower case, and undefined under `extract`. */
+export function keepPrivate (reply: FastifyReply, credentialsHeader = ANY_HEADER): void {
+  const { raw } = reply
+  const writeHead = privateWriteHeads[credentialsHeader] ??= privateWriteHead(credentialsHeader)
+  if (raw.writeHead === nodeWriteHead) raw.writeHead = writeHead
+  else if (raw.writeHead !== writeHead) keepPrivateInFull(reply, credentialsHeader)
 }
 
-function privateHeaders (response: Response, headers: Headers): Headers {
-  const namesSet = response.getHeaderNames()
-  const saysNothing = !Array.isArray(headers) && !mentionsCaching(headers) && !namesSet.some(isAboutCaching)
-  if (saysNothing) return Object.assign({ 'cache-control': 'private' }, headers)
-
-  const pairs = pairsOf(headers)
-  const given = pairs.filter(([name]) => name.toLowerCase() === 'cache-control').map(([, value]) => value)
-  const value = privateForm(given.length > 0 ? given : response.getHeader('cache-control'))
-  for (const name of namesSet.filter(isAboutCaching)) response.removeHeader(name)
-  const rewritten = [...pairs.filter(([name]) => !isAboutCaching(name)), ['cache-control', value]]
-  return Array.isArray(headers) ? rewritten.flat() : Object.fromEntries(rewritten)
+function keepPrivateInFull (reply: FastifyReply, credentialsHeader: string): void {
+  beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
 }
 
-const writePrivateHead: WriteHead = function (statusCode, reasonOrHeaders, headers) {
-  const writeHead = this[WRITE_HEAD] as WriteHead
-  return typeof reasonOrHeaders === 'string'
-    ? writeHead.call(this, statusCode, reasonOrHeaders, privateHeaders(this, headers))
-    : writeHead.call(this, statusCode, privateHeaders(this, headers ?? reasonOrHeaders))
+/** For `authenticate`, which gets no reply. */
+export function keepReplyPrivate (request: FastifyRequest, credentialsHeader?: string): void {
+  withReply(request, (reply) => keepPrivate(reply, credentialsHeader))
 }
 
 /**
- * Makes a reply private as its headers are written. An `onSend` hook would miss later hooks, hijacked replies and
- * Express middleware, and all of those end in `writeHead`.
+ * Keeps a refusal out of every cache, which would serve it to the right login too. That includes a redirect that the
+ * app makes of it. If the reply is a success after all, as when another strategy admits the request, it is private.
  */
-export function keepPrivate (reply: FastifyReply): void {
-  const response = reply.raw as unknown as Response
-  if (response[WRITE_HEAD] !== undefined) return
-  response[WRITE_HEAD] = response.writeHead
-  response.writeHead = writePrivateHead
-}
-
-/** For `authenticate`, which gets no reply. The reply is found through `linkReply`, be that called earlier or later. */
-export function keepReplyPrivate (request: LinkedRequest): void {
-  const reply = request[REPLY] ??= 'private'
-  if (reply !== 'private') keepPrivate(reply)
-}
-
-export function linkReply (request: LinkedRequest, reply: FastifyReply): void {
-  if (request[REPLY] === 'private') keepPrivate(reply)
-  request[REPLY] = reply
+export function keepUnstored (reply: FastifyReply, credentialsHeader = ANY_HEADER): void {
+  beforeHead(reply, (response, statusCode) => {
+    if (statusCode < 300 || statusCode === 304) makePrivate(response, statusCode, credentialsHeader)
+    else setCacheControl(response, 'no-store')
+  })
 }

@@ -1,8 +1,8 @@
 // Inside @fastify/auth our refusal is not the last word, so its headers are settled only when the reply leaves.
+import type { ServerResponse } from 'node:http'
 import type { FastifyReply } from 'fastify'
-import { addChallenge, removeChallenge } from './challenge'
-
-const REFUSALS = Symbol('fastify-basic-guard.refusals')
+import { watchRefusal } from './refused-requests'
+import { beforeHead, linesOf, sendTextAsBytes } from './response'
 
 /** The headers of one refusal. */
 export interface RefusalHeaders {
@@ -12,39 +12,43 @@ export interface RefusalHeaders {
   retryAfter: string | undefined
 }
 
-type NotedReply = FastifyReply & { [REFUSALS]?: RefusalHeaders[] | undefined }
-
 export function asksForLogin (statusCode: number): boolean {
   return statusCode === 401 || statusCode === 407
 }
 
+/** Each challenge gets a line of its own, which is the only form that browsers read reliably. */
+function withChallenge (lines: string[], challenge: string): string | string[] {
+  if (lines.length === 0) return challenge
+  return lines.includes(challenge) ? lines : [...lines, challenge]
+}
+
+/** Another strategy may have overwritten our challenge, or admitted the request. */
+function settle (response: ServerResponse, statusCode: number, refusal: RefusalHeaders): void {
+  const { challengeHeader, challenge, retryAfter } = refusal
+  const hasOurRetryAfter = retryAfter !== undefined && response.getHeader('retry-after') === retryAfter
+  if (hasOurRetryAfter && statusCode < 400) response.removeHeader('retry-after')
+  if (challenge === undefined) return
+
+  const lines = linesOf(response.getHeader(challengeHeader))
+  if (asksForLogin(statusCode)) {
+    if (!lines.includes(challenge)) response.setHeader(challengeHeader, withChallenge(lines, challenge))
+    return
+  }
+  const others = lines.filter((line) => line !== challenge)
+  if (others.length > 0) response.setHeader(challengeHeader, others)
+  else response.removeHeader(challengeHeader)
+}
+
 /** Puts a refusal's status and headers on the reply, where an error handler that only sends a body keeps them. */
-export function setRefusalHeaders (reply: NotedReply, refusal: RefusalHeaders): void {
+export function setRefusalHeaders (reply: FastifyReply, refusal: RefusalHeaders): void {
   const { statusCode, challengeHeader, challenge, retryAfter } = refusal
   reply.code(statusCode)
-  if (challenge !== undefined) addChallenge(reply, challengeHeader, challenge)
   if (retryAfter !== undefined) reply.header('retry-after', retryAfter)
-  const earlier = reply[REFUSALS]
-  reply[REFUSALS] = earlier === undefined ? [refusal] : [refusal, ...earlier]
-}
-
-/** The refusals that guards have put on a reply, the latest first. Only the first call gets them. */
-export function takeRefusals (reply: NotedReply): RefusalHeaders[] | undefined {
-  const refusals = reply[REFUSALS]
-  if (refusals !== undefined) reply[REFUSALS] = undefined
-  return refusals
-}
-
-/** Another strategy may have overwritten our challenge, or admitted the request. Gives the payload to send. */
-export function settleRefusalHeaders (reply: FastifyReply, refusals: RefusalHeaders[], payload: unknown): unknown {
-  const { statusCode } = reply
-  const settleChallenge = asksForLogin(statusCode) ? addChallenge : removeChallenge
-  for (const { challengeHeader, challenge, retryAfter } of refusals) {
-    if (challenge !== undefined) settleChallenge(reply, challengeHeader, challenge)
-    const hasOurRetryAfter = retryAfter !== undefined && reply.getHeader('retry-after') === retryAfter
-    if (hasOurRetryAfter && statusCode < 400) reply.removeHeader('retry-after')
+  if (challenge !== undefined) {
+    reply.header(challengeHeader, withChallenge(linesOf(reply.getHeader(challengeHeader)), challenge))
+    // Browsers read a realm as Latin-1.
+    if (/[\xa0-\xff]/.test(challenge)) sendTextAsBytes(reply)
   }
-  // Before a text body Node writes the headers as UTF-8, and browsers read a realm as Latin-1.
-  const hasAccents = refusals.some(({ challenge = '' }) => /[\xa0-\xff]/.test(challenge))
-  return hasAccents && typeof payload === 'string' ? Buffer.from(payload) : payload
+  beforeHead(reply, (response, finalStatus) => settle(response, finalStatus, refusal))
+  watchRefusal(reply)
 }

@@ -1,82 +1,121 @@
-// What becomes of a refused request's connection, where the client is still sending or has asked for an upgrade.
-import { PassThrough } from 'node:stream'
-import type { FastifyReply, FastifyRequest } from 'fastify'
+// What becomes of a refused request whose client is still sending, or has asked for an upgrade.
+import type { Http2ServerRequest } from 'node:http2'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { beforeEnd, beforeHead, linkReply, withReply } from './response'
 
 /** How long a refused body may take to arrive, in milliseconds. */
 const DISCARD_TIMEOUT = 10_000
 
-function closeAfterReply (reply: FastifyReply): void {
-  const { socket } = reply.raw
-  reply.raw.once('finish', () => socket?.end(() => socket.destroy()))
+const IS_WATCHED = Symbol('fastify-basic-guard.isWatched')
+
+/** For each server, the way to give up on each body that is still arriving. */
+const discarding = new WeakMap<FastifyInstance['server'], Set<() => void>>()
+
+/** Under HTTP/2 a request has a stream of its own, and the connection is not ours to close. */
+function streamOf ({ raw }: FastifyRequest): Http2ServerRequest['stream'] | undefined {
+  return raw.httpVersionMajor === 2 ? (raw as unknown as Http2ServerRequest).stream : undefined
 }
 
-function hasUnreadBody ({ raw, headers }: FastifyRequest): boolean {
-  const hasBody = headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
+function hasUnreadBody (request: FastifyRequest): boolean {
+  const { raw, headers } = request
+  const hasBody = streamOf(request)?.endAfterHeaders === false ||
+    headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
   return hasBody && raw.complete === false && raw.readableFlowing === null
 }
 
-export class RefusedRequests {
-  /** The way to give up on each body that is still arriving. */
-  readonly #discarding = new Set<() => void>()
+function isTooLarge ({ headers, routeOptions }: FastifyRequest): boolean {
+  return Number(headers['content-length']) > routeOptions.bodyLimit
+}
 
-  /** Called as a refusal is sent. Gives the payload to send. */
-  finish (request: FastifyRequest, reply: FastifyReply, payload: unknown): unknown {
-    // HTTP/2 ends the one stream by itself, and keeps the connection.
-    if (request.raw.httpVersionMajor === 2) return payload
-    // Node has handed an upgrade's socket over, and @fastify/websocket closes it only if its own hook ran before ours.
-    const isUpgrade = request.headers.upgrade !== undefined
-    const hasBody = hasUnreadBody(request)
-    const isTooLarge = hasBody && Number(request.headers['content-length']) > request.routeOptions.bodyLimit
-    if (isUpgrade || isTooLarge) {
-      reply.header('connection', 'close')
-      closeAfterReply(reply)
-    }
-    return hasBody && !isTooLarge ? this.#sendAndDiscard(request, reply, payload ?? '') : payload
-  }
+function hangUp (request: FastifyRequest): void {
+  const stream = streamOf(request)
+  const { socket } = request.raw
+  // A reset with no error asks the client to stop sending, and leaves the reply valid (RFC 9113 section 8.1).
+  if (stream !== undefined) stream.close()
+  else socket.end(() => socket.destroy())
+}
 
-  /** Gives up on all bodies, so that none keeps the app from closing. */
-  close (): void {
-    for (const giveUp of this.#discarding) giveUp()
-  }
+/** Reads a body and drops it, within the route's `bodyLimit` and our timeout. It never rejects. */
+function discardBody (request: FastifyRequest): Promise<void> {
+  const { raw, routeOptions, server: { server } } = request
+  const connection = streamOf(request) ?? raw.socket
+  const bodies = discarding.get(server) ?? new Set()
+  discarding.set(server, bodies)
 
-  /**
-   * Node closes a connection that is not kept alive as soon as the reply has ended, and a client that is still sending
-   * then gets a broken pipe in place of the challenge. So the whole reply goes out at once, but ends after the body.
-   */
-  #sendAndDiscard (request: FastifyRequest, reply: FastifyReply, payload: unknown): unknown {
-    if (typeof payload !== 'string' && !Buffer.isBuffer(payload)) {
-      this.#discard(request, () => {})
-      return payload
-    }
-    const stream = new PassThrough()
-    stream.write(payload)
-    reply.header('content-length', Buffer.byteLength(payload))
-    this.#discard(request, () => stream.end())
-    return stream
-  }
-
-  #discard ({ raw, routeOptions }: FastifyRequest, onEnd: () => void): void {
-    const { socket } = raw
-    const stop = (): void => {
+  return new Promise((resolve) => {
+    function stop (): void {
       clearTimeout(timer)
-      socket.off('close', stop)
-      if (this.#discarding.delete(giveUp)) onEnd()
+      connection.off('close', stop)
+      bodies.delete(giveUp)
+      resolve()
     }
-    const giveUp = (): void => {
-      raw.pause()
+    function giveUp (): void {
+      raw.off('data', count).pause()
       stop()
-      // The reply may not have been written yet, if the body passed the limit with its first chunk.
-      setImmediate(() => socket.end(() => socket.destroy()))
+      // The reply may not have ended yet.
+      setImmediate(hangUp, request)
     }
-    const timer = setTimeout(giveUp, DISCARD_TIMEOUT)
-    this.#discarding.add(giveUp)
-
-    let allowance = routeOptions.bodyLimit
-    raw.on('data', (chunk: Buffer) => {
+    function count (chunk: Buffer): void {
       allowance -= chunk.length
       if (allowance < 0) giveUp()
+    }
+
+    let allowance = routeOptions.bodyLimit
+    const timer = setTimeout(giveUp, DISCARD_TIMEOUT)
+    bodies.add(giveUp)
+    raw.on('data', count).once('end', stop)
+    connection.once('close', stop)
+    if (connection.destroyed) stop()
+  })
+}
+
+/** Sees to the body and the connection when the reply leaves, if it is still a refusal then. */
+export function watchRefusal (reply: FastifyReply & { [IS_WATCHED]?: true }): void {
+  if (reply[IS_WATCHED]) return
+  reply[IS_WATCHED] = true
+  const { request, raw: response } = reply
+  const isHttp1 = streamOf(request) === undefined
+  const isUpgrade = request.headers.upgrade !== undefined
+  const hasBody = hasUnreadBody(request)
+
+  if (isHttp1 && (isUpgrade || (hasBody && isTooLarge(request)))) {
+    // Node has handed an upgrade's socket over, and @fastify/websocket closes it only if its own hook ran before ours.
+    beforeHead(reply, (_response, statusCode) => {
+      if (statusCode < 400) return
+      response.setHeader('connection', 'close')
+      response.once('finish', () => hangUp(request))
     })
-    raw.once('end', stop)
-    socket.once('close', stop)
   }
+
+  if (hasBody && !isTooLarge(request)) {
+    beforeEnd(reply, (sendBody) => {
+      if (response.statusCode < 400 || !hasUnreadBody(request)) return undefined
+      // Left to itself, Node resets an HTTP/2 stream. Its own client then counts the unsent bytes against the session
+      // for good, and after 10 MB of them can send nothing more.
+      const discarded = discardBody(request)
+      const willClose = !response.shouldKeepAlive || /close/i.test(String(response.getHeader('connection')))
+      if (!isHttp1 || !willClose) return undefined
+      // Node closes such a connection as soon as the reply has ended, and a client that is still sending would get a
+      // broken pipe in place of the challenge. So the whole reply goes out at once, but ends after the body.
+      sendBody()
+      return discarded
+    })
+  }
+
+  // The refusal may come from a hook that runs before the one that links replies.
+  linkReply(request, reply)
+}
+
+/** Holds a request's reply back until `work` is done, which starts when the app ends that reply. */
+export function beforeReplyEnds (request: FastifyRequest, work: () => Promise<void>): void {
+  withReply(request, (reply) => {
+    // The listener that is added last runs first, and this one must run before any part of a refusal is sent.
+    watchRefusal(reply)
+    beforeEnd(reply, work)
+  })
+}
+
+/** Gives up on all refused bodies, so that none keeps the app from closing. */
+export function stopDiscarding ({ server }: FastifyInstance): void {
+  for (const giveUp of discarding.get(server) ?? []) giveUp()
 }
