@@ -24,13 +24,13 @@ import * as augmentation from './types/fastify'
  * await app.register(basicAuth, { realm: 'Admin', users: { ops: '$2b$10$…' } })
  * app.get('/me', { onRequest: app.basicAuth }, async (request) => request.user)
  */
-async function basicAuth (instance: FastifyInstance, options: schema.BasicAuthOptions): Promise<void> {
+async function fastifyBasicGuard (instance: FastifyInstance, options: schema.BasicAuthOptions): Promise<void> {
   await install(instance, options)
 }
 
-fp(basicAuth, { fastify: '5.x', name: 'fastify-basic-guard' })
+fp(fastifyBasicGuard, { fastify: '5.x', name: 'fastify-basic-guard' })
 
-namespace basicAuth {
+namespace fastifyBasicGuard {
   export import BasicAuthOptionsSchema = schema.BasicAuthOptionsSchema
   export import basicAuthHeader = header.basicAuthHeader
   export import errorCodes = errors.errorCodes
@@ -39,7 +39,10 @@ namespace basicAuth {
   export import optionsFromEnv = env.optionsFromEnv
   export import redisStore = redis.redisStore
   export import verifyPassword = hashing.verifyPassword
+}
 
+// The types are declared apart, because the bundler cannot tell them from values.
+declare namespace fastifyBasicGuard {
   export import AddressOptions = parts.AddressOptions
   export import AreaOptions = schema.AreaOptions
   export import AuditIncludeOptions = parts.AuditIncludeOptions
@@ -77,14 +80,4 @@ namespace basicAuth {
   export import Validate = callbacks.Validate
 }
 
-// Node finds the named exports of a CommonJS module by reading its text for assignments of this form.
-module.exports.BasicAuthOptionsSchema = basicAuth.BasicAuthOptionsSchema
-module.exports.basicAuthHeader = basicAuth.basicAuthHeader
-module.exports.errorCodes = basicAuth.errorCodes
-module.exports.hashPassword = basicAuth.hashPassword
-module.exports.needsRehash = basicAuth.needsRehash
-module.exports.optionsFromEnv = basicAuth.optionsFromEnv
-module.exports.redisStore = basicAuth.redisStore
-module.exports.verifyPassword = basicAuth.verifyPassword
-
-export = basicAuth
+export = fastifyBasicGuard
