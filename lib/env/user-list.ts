@@ -6,7 +6,7 @@ import { splitAfterHash } from '../passwords/recognize'
 import type { Lines } from './read'
 
 // A comma before a parameter such as `t=2,` belongs to an argon2 or scrypt hash.
-const BETWEEN_ENTRIES = /,(?![mtpr]=\d+[,$])/
+const BETWEEN_ENTRIES = /,(?![a-z]+=[\w+/]+[,$])/
 
 // In a comment, a comma is a separator only before what looks like `name:hash`.
 const STARTS_ENTRY = /^[^:]+:\S/

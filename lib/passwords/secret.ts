@@ -1,6 +1,6 @@
 // Reads what a source has stored for a user: a hash, a plain password, or the mark of a locked account.
 import { hasControl } from '../core/text'
-import { type Cost, DOLLAR_HINT, type Format, fromBase64 } from './formats/format'
+import { type Cost, DOLLAR_HINT, type Format, fromBase64, REHASH } from './formats/format'
 import { PLAIN, plain } from './formats/plain'
 import { BASE64, decodedHashOf, formatOf, startsLikeHash, unsupportedNameOf, withoutLabel } from './recognize'
 import { looksLikeRemains } from './remains'
@@ -21,7 +21,6 @@ export type Problem = string
 /** SHA-crypt's work grows with the square of a password's length. */
 export const MAX_PASSWORD_BYTES = 1024
 
-const REHASH = 'Hash the password again with "npx fastify-basic-guard hash".'
 export const FORCE_PLAIN = `If it is a plain password, put ${PLAIN} before it.`
 
 export const BAD_ENCODING = 'has the replacement character U+FFFD, so its file was saved in another encoding than ' +
@@ -94,7 +93,9 @@ export function isLockedHash (stored: string): boolean {
 export function isLockedPassword (stored: string): boolean {
   const text = stored.trim()
   if (/^(?:[!*]+|\*(?:LK|NP|LOCKED)\*|![A-Za-z0-9]{40})$/.test(text)) return true
-  return /^[!*]/.test(text) && startsLikeHash(text.replace(/^[!*]+(?:(?:LK|LOCKED)\*)?/, ''))
+  // The last "*" may be the first character of MySQL's hash.
+  const [, locked] = /^[!*]+?(?:(?:LK|LOCKED)\*)?(\*[0-9A-F]{40}$|[^!*].*)/s.exec(text) ?? []
+  return locked !== undefined && startsLikeHash(locked)
 }
 
 /** The spellings to try, as one guess: as sent, then NFC (RFC 7617 section 2.1). */

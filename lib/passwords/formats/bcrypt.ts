@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { damaged, type Format, tooCostly } from './format'
+import { damaged, type Format, misshapen, tooCostly } from './format'
 
 /** The most that `htpasswd -C` writes. */
 export const MAX_BCRYPT_COST = 17
@@ -9,12 +9,29 @@ export const MAX_BCRYPT_BYTES = 72
 
 const library = (): typeof import('bcryptjs') => require('bcryptjs')
 
+const BASE64_DIGITS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/'
+const BCRYPT_DIGITS = `./${BASE64_DIGITS.slice(0, -2)}`
+
+/** AdonisJS writes bcrypt as a PHC string, in ordinary base64. Its version is the code of the letter after "$2". */
+const PHC_STRING = /^\$bcrypt\$(?:v=(9[78])\$)?r=(\d\d?)\$([A-Za-z0-9+/]{22})\$([A-Za-z0-9+/]{31})$/
+
+function inUsualForm (hash: string): string {
+  const match = PHC_STRING.exec(hash)
+  if (match === null) return hash
+  const [, version = '97', cost = '', salt = '', digest = ''] = match
+  const digits = [...salt, ...digest].map((digit) => BCRYPT_DIGITS.charAt(BASE64_DIGITS.indexOf(digit)))
+  return `$2${String.fromCharCode(Number(version))}$${cost.padStart(2, '0')}$${digits.join('')}`
+}
+
 export const bcrypt: Format = {
   name: 'bcrypt',
-  mark: /\$2[aby]\$/,
+  mark: /\$2[aby]\$|\$bcrypt\$(?=[vr]=)/,
+  rest: /\d\d\$[./A-Za-z0-9]{53}|(?:v=\d+\$)?r=\d+\$[\w+/]{22}\$[\w+/]{31}/,
   slow: true,
   weak: false,
-  inspect (hash) {
+  inspect (stored) {
+    const hash = inUsualForm(stored)
+    if (hash.startsWith('$bcrypt')) return misshapen('a bcrypt (AdonisJS)', hash)
     if (hash.length !== 60) return damaged('a bcrypt', `it has ${hash.length} characters, not 60`)
     const isWellFormed = /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/.test(hash)
     if (!isWellFormed) return damaged('a bcrypt', 'it has characters that bcrypt never writes')
@@ -22,7 +39,7 @@ export const bcrypt: Format = {
     if (cost < 4) return damaged('a bcrypt', 'its cost is below 4')
     return cost > MAX_BCRYPT_COST ? tooCostly('the bcrypt cost', cost, MAX_BCRYPT_COST) : [cost]
   },
-  verify: (password, hash) => library().compare(password, hash)
+  verify: (password, hash) => library().compare(password, inUsualForm(hash))
 }
 
 const innerHash = (hash: string): string => hash.slice('bcrypt_sha256$'.length)

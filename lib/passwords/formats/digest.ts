@@ -18,6 +18,7 @@ function variant (id: string, algorithm: string, size: number, salted = false): 
     name,
     // LDAP reads the prefix in any case.
     mark: new RegExp(`\\{${id.replace(/[A-Z]/g, (letter) => `[${letter}${letter.toLowerCase()}]`)}\\}`),
+    rest: new RegExp(`[A-Za-z0-9+/]{${Math.ceil(size * 4 / 3)}}`),
     slow: false,
     weak: true,
     inspect: (hash) => decode(hash) === undefined ? problem : NO_COST,

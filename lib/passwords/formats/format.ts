@@ -5,6 +5,8 @@ export interface Format {
   name: string
   /** How such a hash starts. It has no `^`, because it also finds hashes inside other text. */
   mark: RegExp
+  /** What must follow the mark for the hash to be whole, where that is not parameters, a salt and a digest. */
+  rest?: RegExp | undefined
   /** Slow formats go through the pool and the cache. */
   slow: boolean
   /** Cheap to crack once the hash leaks. */
@@ -19,12 +21,29 @@ export type Cost = readonly number[]
 
 export const NO_COST: Cost = []
 
+/** The `rest` of a mark that spans the whole hash. */
+export const NOTHING_MORE = /(?:)/
+
+export const REHASH = 'Hash the password again with "npx fastify-basic-guard hash".'
+
 export const DOLLAR_HINT = 'A shell, Compose file or dotenv loader may have expanded its "$" signs. ' +
   'Use the "base64:" form that "npx fastify-basic-guard hash --env" prints, which has none. ' +
   'Or use single quotes in a shell, and "$$" in a Compose file.'
 
 export function damaged (name: string, flaw = 'it is cut short or a part of it is missing'): string {
   return `this looks like ${name} hash, but ${flaw}. ${DOLLAR_HINT}`
+}
+
+const SALT_AND_DIGEST = /[$:](?!\d+[$:])[^$:,]{4,}[$:]([\w./+-]+)=*$/
+
+/** How many characters the usual digests have in base64 or hex. */
+const DIGEST_LENGTHS = [22, 27, 32, 40, 43, 64, 86, 128]
+
+/** For a hash that starts like a format's, but goes on differently. Many libraries share a prefix. */
+export function misshapen (name: string, hash: string): string {
+  const [, digest = ''] = SALT_AND_DIGEST.exec(hash) ?? []
+  if (!DIGEST_LENGTHS.includes(digest.length)) return damaged(name)
+  return `this starts like ${name} hash, but is of a kind that is not supported. ${REHASH}`
 }
 
 export function tooCostly (what: string, value: number, limit: number): string {

@@ -15,6 +15,7 @@ function compute (key: Buffer, prefix: Buffer, salt: Buffer): string {
 export const md5Crypt: Format = {
   name: 'MD5-crypt',
   mark: /\$(?:1|apr1)\$/,
+  rest: /[^\s$]{0,8}\$[./A-Za-z0-9]{22}/,
   slow: true,
   weak: true,
   inspect: (hash) => SHAPE.test(hash) ? NO_COST : damaged('an MD5-crypt'),

@@ -1,6 +1,6 @@
 // PBKDF2 (RFC 8018 section 5.2), as Django, Werkzeug, passlib and ASP.NET Identity write it down.
 import { pbkdf2Sync } from 'node:crypto'
-import { damaged, type Format, fromBase64, sameBytes, tooCostly } from './format'
+import { type Format, fromBase64, misshapen, NOTHING_MORE, sameBytes, tooCostly } from './format'
 
 const MAX_ITERATIONS = 10_000_000
 const DIGEST_BYTES: Record<string, number> = { sha1: 20, sha224: 28, sha256: 32, sha384: 48, sha512: 64 }
@@ -14,15 +14,16 @@ interface Parameters {
 
 type Parse = (hash: string) => Parameters | undefined
 
-function variant (name: string, mark: RegExp, parse: Parse): Format {
+function variant (name: string, mark: RegExp, parse: Parse, rest?: RegExp): Format {
   return {
     name,
     mark,
+    rest,
     slow: true,
     weak: false,
     inspect (hash) {
       const parameters = parse(hash)
-      if (parameters === undefined || parameters.iterations < 1) return damaged(`a PBKDF2 (${name})`)
+      if (parameters === undefined || parameters.iterations < 1) return misshapen(`a PBKDF2 (${name})`, hash)
       const digestBytes = DIGEST_BYTES[parameters.digest] as number
       // A key that is longer than the digest takes all of the iterations once more for each further block.
       const work = parameters.iterations * Math.ceil(parameters.key.length / digestBytes)
@@ -83,6 +84,6 @@ export const pbkdf2Formats = [
   variant('Werkzeug', /pbkdf2:sha(?:1|224|256|384|512)[:$]/, parseWerkzeug),
   variant('passlib', /\$pbkdf2(?:-sha256|-sha512)?\$/, parsePasslib),
   // These two have no prefix, so they are told by what their first bytes look like in base64.
-  variant('ASP.NET 2', /(?<![\w+/])A[A-P][A-Za-z0-9+/]{63}[AQgw]==/, parseAspNet2),
-  variant('ASP.NET 3', /(?<![\w+/])AQAAAA[A-P][A-Za-z0-9+/]{5}AAAA/, parseAspNet3)
+  variant('ASP.NET 2', /(?<![\w+/])A[A-P][A-Za-z0-9+/]{63}[AQgw]==/, parseAspNet2, NOTHING_MORE),
+  variant('ASP.NET 3', /(?<![\w+/])AQAAAA[A-P][A-Za-z0-9+/]{5}AAAA/, parseAspNet3, /[A-Za-z0-9+/]{44}/)
 ]

@@ -9,6 +9,8 @@ const digestOf = (password: string): Buffer => Buffer.from(keyedDigest(password.
 export const plain: Format = {
   name: PLAIN,
   mark: /\{PLAIN\}/,
+  // Nothing makes it a hash.
+  rest: /(?!)/,
   slow: false,
   weak: true,
   inspect: (stored) => hasControl(stored)

@@ -42,6 +42,7 @@ function variant (algorithm: Algorithm): Format {
   return {
     name: algorithm,
     mark: new RegExp(`\\$${id}\\$`),
+    rest: new RegExp(`${roundsAndSalt}\\$[./A-Za-z0-9]{${length}}`),
     slow: true,
     weak: false,
     inspect (hash) {
