@@ -73,6 +73,62 @@ t.test('a sentinel set-up locks and unlocks', REDIS, async (t) => {
   }
 })
 
+/** Makes the manual's user on a server, and gives its login. */
+async function addManualUser (admin) {
+  const [, , username, ...rules] = recipe('text acl').trim().split(/\s+/)
+  await admin.acl('SETUSER', username, ...rules)
+  return { username, password: rules.find((rule) => rule[0] === '>').slice(1) }
+}
+
+t.test("the manual's ACL is enough for a cluster", REDIS, async (t) => {
+  const nodes = await startCluster(t)
+  const [login] = await Promise.all(nodes.map(({ admin }) => addManualUser(admin)))
+  const [{ port }] = nodes
+  const options = { rootNodes: [{ url: `redis://${host}:${port}` }], defaults: login }
+  const clusters = {
+    ioredis: new Redis.Cluster([{ host, port }], { lazyConnect: true, redisOptions: login }),
+    'redis 4': version4.createCluster(options),
+    redis: current.createCluster(options)
+  }
+  for (const [name, client] of Object.entries(clusters)) {
+    await t.test(name, async (t) => locksAndUnlocks(t, await connected(t, client)))
+  }
+})
+
+t.test("the manual's ACL is enough behind sentinels", REDIS, async (t) => {
+  const { port } = await startRedis(t)
+  const login = await addManualUser(await clients.ioredis(t, port))
+  const sentinels = [{ host, port: await startSentinel(t, port) }]
+  const viaSentinel = {
+    ioredis: new Redis({ name: 'main', sentinels, lazyConnect: true, ...login }),
+    redis: current.createSentinel({ name: 'main', sentinelRootNodes: sentinels, nodeClientOptions: login })
+  }
+  for (const [name, client] of Object.entries(viaSentinel)) {
+    await t.test(name, async (t) => locksAndUnlocks(t, await connected(t, client)))
+  }
+})
+
+t.test("the manual's ACL is enough for a database other than 0", REDIS, async (t) => {
+  const { port } = await startRedis(t)
+  const admin = await clients.ioredis(t, port, { db: 3 })
+  const login = await addManualUser(admin)
+  for (const [name, connect] of Object.entries(SINGLE)) {
+    const client = await connect(t, port, { ...login, [name === 'ioredis' ? 'db' : 'database']: 3 })
+    await (await sharing(t, client)).as('ops', 'wrong')
+    t.equal(await admin.dbsize(), 1, name)
+    await locksAndUnlocks(t, client)
+  }
+})
+
+t.test("redis 4 works in legacyMode, and a later version's legacy() stops the start", REDIS, async (t) => {
+  const { port } = await startRedis(t)
+  const legacy = await SINGLE['redis 4'](t, port, { legacyMode: true })
+  await locksAndUnlocks(t, legacy)
+  await locksAndUnlocks(t, legacy.v4)
+  const client = await clients.redis(t, port)
+  t.throws(() => redisStore(client.legacy()), /takes callbacks.*pass the client itself/)
+})
+
 const REFUSING_WRITES = { 'min-replicas-to-write': ['1', '0'], maxmemory: ['1', '0'] }
 
 for (const [name, connect] of Object.entries(SINGLE)) {

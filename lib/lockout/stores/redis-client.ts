@@ -18,6 +18,12 @@ interface NodeRedis {
   sendCommand: (command: string[]) => Promise<unknown>
 }
 
+/** With `legacyMode`, as `connect-redis` 6 needs it, `redis` 4 takes callbacks, and keeps its promises in `v4`. */
+interface NodeRedis4 {
+  options?: { legacyMode?: boolean }
+  v4: RedisClient
+}
+
 interface NodeRedisCluster extends Pick<NodeRedis, 'eval'> {
   sendCommand: (key: string, isReadOnly: boolean, command: string[]) => Promise<unknown>
   masters: unknown[]
@@ -68,6 +74,12 @@ export function connectionOf (client: RedisClient): Connection {
       'With @fastify/redis, await its registration before you pass app.redis.')
   }
   if ('defineCommand' in client) return ioredisConnection(client as unknown as IoRedis)
+  const version4 = client as unknown as NodeRedis4
+  if (version4.options?.legacyMode) return connectionOf(version4.v4)
+  if ('send_command' in client || client.constructor?.name === 'RedisLegacyClient') {
+    throw invalidOption('redisStore', 'got a client that takes callbacks. ' +
+      'Use "redis" 4 or later, and pass the client itself, not the result of its legacy().')
+  }
   if ('nodeClient' in client) return clusterConnection(client as unknown as NodeRedisCluster)
   // A sentinel client has `getMasterNode`, and the lease that it hands out has `release`.
   const send: Send = 'getMasterNode' in client || 'release' in client
