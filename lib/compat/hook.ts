@@ -8,7 +8,7 @@ import { challengeHeaderName, formatChallenge } from '../http/challenge'
 import { headerName } from '../http/header'
 
 type Done = (error?: Error) => void
-type Hook = (request: FastifyRequest, reply: FastifyReply, next: Done) => void
+type Hook = (request: FastifyRequest, reply: FastifyReply, next?: Done) => Promise<void> | void
 type Challenge = (request: FastifyRequest, reply: FastifyReply) => void
 
 export interface CompatOptions {
@@ -17,7 +17,7 @@ export interface CompatOptions {
     this: FastifyInstance, username: string, password: string, req: FastifyRequest, reply: FastifyReply, done: Done
   ): void | Promise<void | Error>
   /** Whether to send a challenge, with which realm, and in which header. */
-  authenticate?: boolean | { realm?: string | boolean | ((req: FastifyRequest) => string), header?: string }
+  authenticate?: boolean | { realm?: string | ((req: FastifyRequest) => string), header?: string }
   /** Read `Proxy-Authorization`, and refuse with 407. */
   proxyMode?: boolean
   /** The request header to read in place of `Authorization`. */
@@ -28,6 +28,11 @@ export interface CompatOptions {
   utf8?: boolean | undefined
   /** False turns off the start-up check for a forgotten `await`. */
   checkAwait?: boolean
+}
+
+/** What `register` takes. The original runs with a boolean for `realm`, which means none, though its types forbid it. */
+export interface AcceptedOptions extends Omit<CompatOptions, 'authenticate'> {
+  authenticate?: boolean | { realm?: string | boolean | ((req: FastifyRequest) => string), header?: string }
 }
 
 // RFC 9110 section 11.4: the scheme, then a token68.
@@ -59,7 +64,7 @@ function credentialsOf (value: unknown, shape: RegExp, utf8: boolean): Credentia
   return { username: text.slice(0, colon), password }
 }
 
-function compileChallenge ({ authenticate, proxyMode }: CompatOptions, utf8: boolean): Challenge | undefined {
+function compileChallenge ({ authenticate, proxyMode }: AcceptedOptions, utf8: boolean): Challenge | undefined {
   if (!authenticate) return undefined
   const { realm, header } = isObject(authenticate) ? authenticate : {}
   const isUsable = authenticate === true || isObject(authenticate)
@@ -82,7 +87,7 @@ function errorOf (failure: unknown, statusCode: number): Error & { statusCode?: 
   return Reflect.set(error, 'statusCode', statusCode) ? error : withStatus(error, statusCode)
 }
 
-export function buildHook (instance: FastifyInstance, options: CompatOptions): Hook {
+export function buildHook (instance: FastifyInstance, options: AcceptedOptions): Hook {
   const { validate } = options
   if (typeof validate !== 'function') throw new Error('Basic Auth: Missing validate function')
   const shape = options.strictCredentials ?? true ? STRICT : LAX
@@ -91,7 +96,7 @@ export function buildHook (instance: FastifyInstance, options: CompatOptions): H
   const header = headerName({ header: options.header || undefined, proxyMode: Boolean(options.proxyMode) })
   const refusalStatus = options.proxyMode ? 407 : 401
 
-  return function basicAuth (request, reply, next) {
+  function check (request: FastifyRequest, reply: FastifyReply, next: Done): void {
     function refuse (failure: unknown): void {
       let error
       try {
@@ -108,5 +113,13 @@ export function buildHook (instance: FastifyInstance, options: CompatOptions): H
     if (credentials === undefined) return refuse(new BadHeaderError(refusalStatus))
     const result = validate.call(instance, credentials.username, credentials.password, request, reply, done)
     if (isThenable(result)) result.then(done, refuse)
+  }
+
+  return function basicAuth (request, reply, next) {
+    if (typeof next === 'function') return check(request, reply, next)
+    // A hook of the app's that awaits ours passes no `next`, and must not go on to the handler after a refusal.
+    return new Promise((resolve, reject) => {
+      check(request, reply, (error) => error === undefined ? resolve() : reject(error))
+    })
   }
 }
