@@ -30,7 +30,7 @@ export interface CompatOptions {
   checkAwait?: boolean
 }
 
-/** What `register` takes. The original runs with a boolean for `realm`, which means none, though its types forbid it. */
+/** What `register` takes. The original reads a boolean `realm` as none, though its types forbid one. */
 export interface AcceptedOptions extends Omit<CompatOptions, 'authenticate'> {
   authenticate?: boolean | { realm?: string | boolean | ((req: FastifyRequest) => string), header?: string }
 }

@@ -25,6 +25,10 @@ function withChallenge (lines: string[], challenge: string): string | string[] {
 /** Another strategy may have overwritten our challenge, or admitted the request. */
 function settle (response: ServerResponse, statusCode: number, refusal: RefusalHeaders): void {
   const { challengeHeader, challenge, retryAfter } = refusal
+
+  // Fastify gives an error a length even where `reply.trailer` makes it chunked, which RFC 9112 section 6.2 forbids.
+  if (response.hasHeader('transfer-encoding')) response.removeHeader('content-length')
+
   const hasOurRetryAfter = retryAfter !== undefined && response.getHeader('retry-after') === retryAfter
   if (hasOurRetryAfter && statusCode < 400) response.removeHeader('retry-after')
   if (challenge === undefined) return

@@ -28,11 +28,16 @@ function isTooLarge ({ headers, routeOptions }: FastifyRequest): boolean {
 }
 
 function hangUp (request: FastifyRequest): void {
+  const { raw } = request
   const stream = streamOf(request)
-  const { socket } = request.raw
+  if (stream === undefined) {
+    raw.socket.end(() => raw.socket.destroy())
+    return
+  }
   // A reset with no error asks the client to stop sending, and leaves the reply valid (RFC 9113 section 8.1).
-  if (stream !== undefined) stream.close()
-  else socket.end(() => socket.destroy())
+  stream.close()
+  // Node 20 frees a stream only once what has arrived is read.
+  raw.resume()
 }
 
 /** Reads a body and drops it, within the route's `bodyLimit` and our timeout. It never rejects. */
