@@ -1,16 +1,18 @@
 import { randomBytes } from 'node:crypto'
-import { existsSync } from 'node:fs'
+import { existsSync, writeFileSync } from 'node:fs'
 import { invalidFile } from '../core/errors'
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import { isPasswordFile, withoutUser, withUser } from '../htpasswd/edits'
+import { codeOf } from '../htpasswd/file-lock'
 import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
 import { placeOf, readBytes } from '../htpasswd/read'
 import { checkWritable, rewrite } from '../htpasswd/rewrite'
-import { type Finding, TextFile } from '../htpasswd/text-file'
+import { type Finding, OTHER_KIND_OF_FILE, TextFile } from '../htpasswd/text-file'
 import { printable } from '../passwords/conceal'
 import { type HashOptions, hashPassword, resolveHashOptions, verifyPassword } from '../passwords/hashing'
 import { BASE64 } from '../passwords/recognize'
+import { isLockedHash } from '../passwords/secret'
 import { readPassword } from './password'
 
 export interface Flags {
@@ -38,7 +40,7 @@ type Remark = Pick<Finding, 'line' | 'problem'>
 /** Apache's limit for a name. */
 const MAX_NAME_BYTES = 255
 
-const load = (file: string): PasswordFile => parseHtpasswd(new TextFile(readBytes(file)).lines, true)
+const load = (file: string): PasswordFile => parseHtpasswd(new TextFile(readBytes(file)).lines(), true)
 
 function describe (file: string, remarks: readonly Remark[]): string {
   return remarks.map(({ line, problem }) => `${file}:${line}: ${problem}`).join('\n')
@@ -64,15 +66,25 @@ function checkName (name: string): void {
   if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) {
     throw new Error('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
   }
+  if (name.includes('\ufffd')) throw new Error('The name is not in UTF-8. Set the terminal to UTF-8.')
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
     throw new Error(`The name is longer than ${MAX_NAME_BYTES} bytes. Choose a shorter one.`)
   }
 }
 
-function requirePasswordFile (file: string): void {
-  if (isPasswordFile(new TextFile(readBytes(file)))) return
-  throw invalidFile(placeOf(file), 'no line of this file is "name:hash", so it may be a group file or some other, ' +
-    'and was left alone. Name the password file, or run "check" on this one.')
+function requirePasswordFile (file: string, user: string): void {
+  if (isPasswordFile(new TextFile(readBytes(file)), user)) return
+  throw invalidFile(placeOf(file), 'this does not look like a password file, whose lines are "name:hash". It may be ' +
+    'a group file or some other, and was left alone. Name the password file, or run "check" on this one.')
+}
+
+/** This is the password's only copy, so it is out before it is set. A stream would report a failure too late. */
+function printGenerated (password: string): void {
+  try {
+    writeFileSync(1, `${password}\n`)
+  } catch (error) {
+    throw new Error(`The password could not be written to standard output (${codeOf(error)}). Nothing was changed.`)
+  }
 }
 
 async function hash ({ flags }: Arguments): Promise<number> {
@@ -85,26 +97,29 @@ async function hash ({ flags }: Arguments): Promise<number> {
 async function add ({ file, user, flags }: Arguments): Promise<number> {
   checkName(user)
   const options = hashOptionsOf(flags)
-  if (existsSync(file)) requirePasswordFile(file)
+  if (existsSync(file)) requirePasswordFile(file, user)
   checkWritable(file)
 
   const generated = flags.generate === true ? randomBytes(18).toString('base64url') : undefined
   const hash = await hashPassword(generated ?? await readPassword({ confirm: true }), options)
   // The same algorithm, under the name that every version of Apache knows.
   const stored = hash.replace(/^\$2b\$/, '$$2y$$')
-  let existed = false
+  let oldHash: string | undefined
   await rewrite(file, (text) => {
     const edit = withUser(text, user.normalize('NFC'), stored)
-    existed = edit.existed
+    oldHash = edit.oldHash
     return edit.lines
-  })
-  if (generated !== undefined) console.log(generated)
-  return say(existed ? `Changed the password of "${printable(user)}".` : `Added "${printable(user)}".`, 0)
+  }, () => { if (generated !== undefined) printGenerated(generated) })
+
+  if (oldHash === undefined) return say(`Added "${printable(user)}".`, 0)
+  const wasDisabled = oldHash === '' || isLockedHash(oldHash)
+  const remark = wasDisabled ? ' The user was disabled, and is now enabled. To undo that, put "!" before the hash.' : ''
+  return say(`Changed the password of "${printable(user)}".${remark}`, 0)
 }
 
 async function remove ({ file, user }: Arguments): Promise<number> {
   if (user.trim() === '') checkName(user)
-  requirePasswordFile(file)
+  requirePasswordFile(file, user)
   let removed = false
   await rewrite(file, (text) => {
     const lines = withoutUser(text, user)
@@ -117,7 +132,10 @@ async function remove ({ file, user }: Arguments): Promise<number> {
 async function verify ({ file, user }: Arguments): Promise<number> {
   const { users, findings } = load(file)
   const found = users.get(lookupName(user, true))
-  if (found === undefined) return say(`There is no user "${printable(user)}".`, 1)
+  if (found === undefined) {
+    const unread = findings.filter(({ problem }) => problem === OTHER_KIND_OF_FILE)
+    return unread.length > 0 ? say(describe(file, unread), 2) : say(`There is no user "${printable(user)}".`, 1)
+  }
   if (found.secret === undefined) {
     const causes = findings.filter(({ line }) => line === found.line)
     return say(describe(file, causes) || `The user "${printable(user)}" is disabled.`, 1)

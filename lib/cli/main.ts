@@ -59,7 +59,9 @@ async function main (args: string[]): Promise<number> {
 
 // A reader that stops early, as in `list FILE | head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') process.exit(FAILED)
+  if (error.code === 'EPIPE') return
+  console.error(`Standard output cannot be written (${error.code}).`)
+  process.exit(FAILED)
 })
 
 // Node exits when nothing is left to wait for, also in the middle of a command. That must not look like success.

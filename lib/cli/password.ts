@@ -1,4 +1,5 @@
 // Where the password comes from: a hidden prompt, or standard input.
+import { closeSync, openSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
 import { TextFile } from '../htpasswd/text-file'
@@ -12,18 +13,36 @@ async function fromPipe (): Promise<string> {
     bytes = Buffer.concat([bytes, chunk])
     if (bytes.length > MAX_INPUT_BYTES) throw new Error(`Standard input is far too long. ${ONLY_THE_PASSWORD}`)
   }
-  const [password, ...others] = new TextFile(bytes).lines.filter((line) => line !== '')
+  const [password, ...others] = [...new TextFile(bytes).lines()].filter((line) => line !== '')
   if (password === undefined) throw new Error('Standard input holds no password. Pipe one in, or use a terminal.')
   if (others.length > 0) throw new Error(`Standard input has several lines. ${ONLY_THE_PASSWORD}`)
   if (password !== password.trim()) console.error('The password has a space at one end, which counts as part of it.')
   return password
 }
 
+/**
+ * Does what the terminal would do at Ctrl-C, had the prompt not turned that off: it signals the whole job. A script
+ * goes on with its next command unless its shell gets the signal too.
+ */
+function interrupt (): void {
+  try {
+    // Only a process with a controlling terminal is part of a job.
+    closeSync(openSync('/dev/tty', 'r'))
+    process.kill(0, 'SIGINT')
+  } catch {
+    process.kill(process.pid, 'SIGINT')
+  }
+}
+
 async function fromPrompt (confirm: boolean): Promise<string> {
   // In terminal mode readline turns the terminal's own echo off, and echoes to this stream instead.
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() })
   const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0 })
-  terminal.on('SIGINT', () => terminal.close())
+  terminal.on('SIGINT', () => {
+    terminal.close()
+    process.stderr.write('\n')
+    interrupt()
+  })
   const lines = terminal[Symbol.asyncIterator]()
   let shownPrompt = ''
 
@@ -40,6 +59,10 @@ async function fromPrompt (confirm: boolean): Promise<string> {
     const { done, value } = await lines.next()
     process.stderr.write('\n')
     if (done === true) throw new Error('Cancelled. Nothing was changed.')
+    // readline reads UTF-8, and makes this one character of every byte that is not. Other passwords would then match.
+    if (value.includes('\ufffd')) {
+      throw new Error('This terminal does not send UTF-8. Switch it, or pipe the password in. Nothing was changed.')
+    }
     return value
   }
   try {

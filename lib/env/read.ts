@@ -10,7 +10,7 @@ export const PREFIX = 'BASIC_AUTH_'
 
 /** The text of a variable, and where it came from, for messages. */
 export interface Lines {
-  lines: string[]
+  lines: Iterable<string>
   place: string
   isFile: boolean
 }
@@ -42,13 +42,17 @@ function valueOrPath (env: Environment, name: string): { value?: string | undefi
   return { value, path }
 }
 
-function readFile (name: string, path: string): Lines {
+function * filledLines (file: TextFile): Generator<string> {
+  for (const line of file.lines()) if (line.trim() !== '') yield line
+}
+
+function readFile (name: string, path: string): { file: TextFile, place: string } {
   const variable = `${PREFIX}${name}_FILE`
   // The path stays out of these first messages: a password put in the wrong variable would be in it.
-  const { lines } = new TextFile(readBytes(path, variable))
+  const file = new TextFile(readBytes(path, variable))
   const place = `${variable} (${placeOf(path)})`
-  if (lines.every((line) => line.trim() === '')) throw invalidFile(place, 'the file is empty. Put the value in it.')
-  return { lines, place, isFile: true }
+  if (filledLines(file).next().done === true) throw invalidFile(place, 'the file is empty. Put the value in it.')
+  return { file, place }
 }
 
 /** For a variable that is a path, so that its twin with `_FILE` means the same. */
@@ -59,16 +63,17 @@ export function readPath (env: Environment, name: string): string | undefined {
 
 export function readLines (env: Environment, name: string): Lines {
   const { value, path } = valueOrPath(env, name)
-  if (path !== undefined) return readFile(name, path)
-  return { lines: value?.split(/[\r\n]+/) ?? [], place: PREFIX + name, isFile: false }
+  if (path === undefined) return { lines: value?.split(/[\r\n]+/) ?? [], place: PREFIX + name, isFile: false }
+  const { file, place } = readFile(name, path)
+  return { lines: file.lines(), place, isFile: true }
 }
 
 export function readValue (env: Environment, name: string): string | undefined {
   const { value, path } = valueOrPath(env, name)
   if (path === undefined) return value
-  const { lines, place } = readFile(name, path)
-  const [line = '', ...others] = lines.filter((line) => line.trim() !== '')
-  if (others.length > 0) throw invalidFile(place, 'the file has several lines. Leave only the value in it.')
+  const { file, place } = readFile(name, path)
+  const [line = '', another] = filledLines(file)
+  if (another !== undefined) throw invalidFile(place, 'the file has several lines. Leave only the value in it.')
   if (name !== 'PASSWORD') return line.trim()
   // `echo` on Windows adds a space, and a password may also have one of its own.
   if (line === line.trim()) return line

@@ -32,21 +32,30 @@ function entriesOf (line: string): string[] {
 }
 
 export function parseUserList ({ lines, place, isFile }: Lines): User[] {
-  const entries = lines.flatMap((line, index) => entriesOf(line).map((text) => ({ text, line: index + 1 })))
-  const texts = entries.map(({ text }) => text)
+  const lineOfEntry: number[] = []
 
-  function refusal (index: number, problem: string): BasicAuthError {
-    if (!isFile) return invalidOption(`${place}, entry ${index + 1}`, problem)
-    const lineOf = (entry: number): number | undefined => entries[entry]?.line
-    const inLines = problem.replace(/entry (\d+) too/, (_, number) => `line ${lineOf(Number(number) - 1)} too`)
-    return invalidOption(`${place}, line ${lineOf(index)}`, inLines)
+  function refusal (entry: number, problem: string): BasicAuthError {
+    if (!isFile) return invalidOption(`${place}, entry ${entry}`, problem)
+    const inLines = problem.replace(/entry (\d+) too/, (_, other) => `line ${lineOfEntry[Number(other) - 1]} too`)
+    return invalidOption(`${place}, line ${lineOfEntry[entry - 1]}`, inLines)
   }
 
-  // Read as a file's comment field, the rest of such a password would be lost.
-  const cutShort = texts.findIndex((text) => !isComment(text) && /\{PLAIN\}.*:/.test(text))
-  if (cutShort !== -1) throw refusal(cutShort, 'a plain password here cannot hold ":". Give its hash.')
-  // Apache never reads this list, so a backslash that would join two lines there means nothing.
-  const { users, findings: [finding] } = parseHtpasswd(texts.map((text) => `${text} `), true, 'entry')
-  if (finding !== undefined) throw refusal(finding.line - 1, finding.problem)
+  function * entries (): Generator<string> {
+    let number = 0
+    for (const line of lines) {
+      number++
+      for (const text of entriesOf(line)) {
+        const entry = lineOfEntry.push(number)
+        // Read as a file's comment field, the rest of such a password would be lost.
+        const isCutShort = !isComment(text) && /\{PLAIN\}.*:/.test(text)
+        if (isCutShort) throw refusal(entry, 'a plain password here cannot hold ":". Give its hash.')
+        // Apache never reads this list, so a backslash that would join two lines there means nothing.
+        yield `${text} `
+      }
+    }
+  }
+
+  const { users, findings: [finding] } = parseHtpasswd(entries(), true, 'entry')
+  if (finding !== undefined) throw refusal(finding.line, finding.problem)
   return [...users.values()].map(({ username, secret }) => ({ username, passwordHash: secret?.text ?? LOCKED }))
 }

@@ -45,6 +45,7 @@ function singleUser (env: Environment): User[] {
 /**
  * Reads `BASIC_AUTH_USERNAME` with `BASIC_AUTH_PASSWORD_HASH` or `BASIC_AUTH_PASSWORD`, `BASIC_AUTH_USERS`,
  * `BASIC_AUTH_HTPASSWD` and `BASIC_AUTH_REALM`, each also with `_FILE`. Throws if they name no user.
+ * A `_FILE` is read once, in this call. Only the password file of `BASIC_AUTH_HTPASSWD` is reloaded.
  *
  * @example
  * await app.register(basicAuth, { ...optionsFromEnv(), protect: true })

@@ -1,28 +1,42 @@
 // Changes to the lines of a password file. Every other line keeps its bytes.
 import { lookupName } from '../core/user'
-import { splitAfterHash, startsLikeHash } from '../passwords/recognize'
+import { isMeantAsHash, splitAfterHash, startsLikeHash } from '../passwords/recognize'
 import { isLockedHash } from '../passwords/secret'
-import { parseHtpasswd, splitLine } from './password-file'
-import { type TextFile, withoutLineEnd } from './text-file'
+import { type Fields, splitLine } from './password-file'
+import { isOtherKindOfFile, type TextFile, withoutLineEnd } from './text-file'
 
-/** Whether a line has no usable hash, but was surely meant to: not `admin: ana bo` from a group file. */
-function hasUnusableHash (line: string): boolean {
-  const hash = splitLine(line)?.hash ?? ''
-  const isDesCrypt = /^(?=.*[A-Z./])(?=.*[a-z])[./A-Za-z0-9]{13}$/.test(hash)
-  const isPadded = /^[^:]*:\s/.test(line)
-  return startsLikeHash(hash) || (!isPadded && (isDesCrypt || isLockedHash(hash)))
+/** `padded` has a space after its colon. The server reads that, but so do YAML and group files. */
+type LineKind = 'user' | 'padded' | 'empty' | 'stray'
+
+function kindOf (line: string, { username, hash, comment }: Fields): LineKind {
+  const isSetting = /^(?:- |export |[A-Z]\w{2,}=)/.test(username)
+  // /etc/passwd, /etc/shadow and /etc/group go on with numbers, which may be left out.
+  const isSystemAccount = /^:\d*:\d*:/.test(comment) || (!isMeantAsHash(hash ?? '') && /^:\d*:/.test(comment))
+  if (hash === undefined || isSetting || isSystemAccount) return 'stray'
+  if (hash === '') return 'empty'
+  if (/^[^:]*:\s/.test(line)) return startsLikeHash(hash) ? 'padded' : 'stray'
+  return isMeantAsHash(hash) || isLockedHash(hash) ? 'user' : 'stray'
 }
 
-/** With a slip in its arguments, a command may be given any other file. One with no users yet passes. */
-export function isPasswordFile ({ lines }: TextFile): boolean {
-  const entries = lines.filter((line) => splitLine(line) !== undefined && splitLine(line)?.hash !== '')
-  return entries.length === 0 || parseHtpasswd(entries, true).decoy !== undefined || entries.some(hasUnusableHash)
+/** With a slip in its arguments, a command may be given any other file. One with only comments passes. */
+export function isPasswordFile (file: TextFile, username: string): boolean {
+  const count = { user: 0, padded: 0, empty: 0, stray: 0 }
+  let entries = 0
+  for (const line of file.lines()) {
+    const fields = splitLine(line)
+    if (fields === undefined) continue
+    count[kindOf(line, fields)]++
+    if (isOtherKindOfFile(count.stray, ++entries)) return false
+  }
+  if (count.user > 0) return count.user + count.padded >= count.stray
+  // "name:" alone is also a key in YAML, so it passes only as the one line that is to get a password.
+  return count.padded === entries || (entries === 1 && count.empty === 1 && linesOf(file, username).length === 1)
 }
 
 /** The indexes of a user's lines. */
 function linesOf (file: TextFile, username: string): number[] {
   const name = lookupName(username, true)
-  const names = file.lines.map((line) => lookupName(splitLine(line)?.username ?? '', true))
+  const names = Array.from(file.lines(), (line) => lookupName(splitLine(line)?.username ?? '', true))
   return names.flatMap((found, index) => found === name ? [index] : [])
 }
 
@@ -33,9 +47,9 @@ export function withoutUser (file: TextFile, username: string): string[] | undef
 }
 
 function withNewLine (file: TextFile, text: string): string[] {
-  const [lineEnd] = /[\r\n]+$/.exec(file.rawLines[0] ?? '') ?? ['\n']
-  const endOfLast = file.isTerminated ? '' : lineEnd
-  return [...file.rawLines, endOfLast + file.toRaw(text) + lineEnd]
+  const [lineEnd] = /\r?\n|\r/.exec(file.raw) ?? ['\n']
+  const endOfLast = file.rawTail === '' ? '' : lineEnd
+  return [file.raw, endOfLast + file.toRaw(text) + lineEnd]
 }
 
 function withHash (rawLine: string, hash: string): string {
@@ -45,9 +59,12 @@ function withHash (rawLine: string, hash: string): string {
   return `${name.replace(/^[ \t]+|[ \t]+$/g, '')}:${hash}${comment}${rawLine.slice(text.length)}`
 }
 
-export function withUser (file: TextFile, username: string, hash: string): { lines: string[], existed: boolean } {
+/** `oldHash` is undefined for a new user. */
+export function withUser (file: TextFile, username: string, hash: string): { lines: string[], oldHash?: string } {
   const [first, ...duplicates] = linesOf(file, username)
-  if (first === undefined) return { lines: withNewLine(file, `${username}:${hash}`), existed: false }
-  const lines = file.rawLines.map((line, index) => index === first ? withHash(line, hash) : line)
-  return { lines: lines.filter((_, index) => !duplicates.includes(index)), existed: true }
+  if (first === undefined) return { lines: withNewLine(file, `${username}:${hash}`) }
+  const lines = file.rawLines
+  const old = lines[first] as string
+  lines[first] = withHash(old, hash)
+  return { lines: lines.filter((_, index) => !duplicates.includes(index)), oldHash: splitLine(old)?.hash ?? '' }
 }

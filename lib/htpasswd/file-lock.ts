@@ -15,6 +15,8 @@ const HOST = Buffer.from(hostname()).toString('hex').slice(0, 64)
 export interface Lock {
   /** An empty file, on the same file system as the locked one. */
   draft: string
+  /** A free name beside the draft. A file of that name holds the lock too. */
+  spare: string
   release: () => void
 }
 
@@ -32,7 +34,7 @@ function isDead (draftName: string): boolean {
 
 function isAbandonedDraft (directory: string, name: string): boolean {
   const isDraft = /^\d+-\w*-\w{12}$/.test(name)
-  return isDraft && (isDead(name) || Date.now() - statSync(join(directory, name)).mtimeMs > STALE_AFTER)
+  return isDraft && (isDead(name) || Date.now() - statSync(join(directory, name)).ctimeMs > STALE_AFTER)
 }
 
 function clear (directory: string, isUnwanted: (name: string) => boolean): void {
@@ -46,7 +48,7 @@ function clear (directory: string, isUnwanted: (name: string) => boolean): void 
 
 function tryLock (directory: string, name: string): boolean {
   const staging = `${directory}-${name}`
-  mkdirSync(staging)
+  mkdirSync(staging, 0o775)
   try {
     writeFileSync(join(staging, name), '', { mode: 0o600 })
     // This fails while the directory holds another's draft.
@@ -61,7 +63,8 @@ function tryLock (directory: string, name: string): boolean {
 
 export async function lockFile (path: string): Promise<Lock> {
   const directory = `${path}.lock`
-  const own = `${process.pid}-${HOST}-${randomBytes(6).toString('hex')}`
+  const newName = (): string => `${process.pid}-${HOST}-${randomBytes(6).toString('hex')}`
+  const [own, spare] = [newName(), newName()]
   const deadline = Date.now() + GIVE_UP_AFTER
   while (!tryLock(directory, own)) {
     if (Date.now() > deadline) {
@@ -70,5 +73,6 @@ export async function lockFile (path: string): Promise<Lock> {
     clear(directory, (name) => isAbandonedDraft(directory, name))
     await sleep(5 + Math.random() * 20)
   }
-  return { draft: join(directory, own), release: () => clear(directory, (name) => name === own) }
+  const release = (): void => clear(directory, (name) => name === own || name === spare)
+  return { draft: join(directory, own), spare: join(directory, spare), release }
 }

@@ -2,7 +2,7 @@
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import { looksLikeHash } from '../passwords/recognize'
-import { type Finding, MIXED_ENCODINGS } from './text-file'
+import { type Finding, isOtherKindOfFile, MIXED_ENCODINGS, OTHER_KIND_OF_FILE } from './text-file'
 
 export interface GroupFile {
   /** By `lookupName`. */
@@ -29,16 +29,17 @@ const OTHER_SPACE = /[^\S \t]/
 const trim = (text: string): string => text.replace(/^[ \t\ufeff]+/, '').replace(/(?<![ \t])[ \t]+$/, '')
 
 /** A backslash at the very end of a line joins the next one to it, in a comment too. */
-function joinContinued (lines: readonly string[]): Line[] {
-  const joined: Line[] = []
+function * joinContinued (lines: Iterable<string>): Generator<Line> {
   let open: Line | undefined
-  lines.forEach((text, index) => {
-    const line = open ?? { text: '', number: index + 1 }
-    if (open === undefined) joined.push(line)
+  let number = 0
+  for (const text of lines) {
+    number++
+    const line: Line = open ?? { text: '', number }
     open = text.endsWith('\\') ? line : undefined
     line.text += open === undefined ? text : text.slice(0, -1)
-  })
-  return joined
+    if (open === undefined) yield line
+  }
+  if (open !== undefined) yield open
 }
 
 function wordsOf (members: string): Word[] {
@@ -76,16 +77,22 @@ function doubtsAbout (group: string, members: readonly Word[], remark: readonly 
   return doubts
 }
 
-export function parseGroups (lines: readonly string[], caseSensitive: boolean): GroupFile {
+export function parseGroups (lines: Iterable<string>, caseSensitive: boolean): GroupFile {
   const roles = new Map<string, Set<string>>()
   const findings: Finding[] = []
+  let [entries, strayLines] = [0, 0]
 
   for (const { text: untrimmed, number: line } of joinContinued(lines)) {
     const text = trim(untrimmed)
     if (text.trim() === '' || text.trim().startsWith('#')) continue
+    if (isOtherKindOfFile(strayLines, entries++)) {
+      findings.push({ line, broken: true, problem: OTHER_KIND_OF_FILE })
+      break
+    }
     const problem = whatBreaks(text)
     if (problem !== undefined) {
       findings.push({ line, broken: true, problem })
+      strayLines++
       continue
     }
 

@@ -4,9 +4,9 @@ import { lookupName } from '../core/user'
 import { printable } from '../passwords/conceal'
 import { DecoyTally } from '../passwords/decoy'
 import { PLAIN } from '../passwords/formats/plain'
-import { looksLikeHash, splitAfterHash } from '../passwords/recognize'
+import { isMeantAsHash, looksLikeHash, splitAfterHash } from '../passwords/recognize'
 import { isLockedHash, parseHash, type Problem, type Secret } from '../passwords/secret'
-import { type Finding, MIXED_ENCODINGS } from './text-file'
+import { type Finding, isOtherKindOfFile, MIXED_ENCODINGS, OTHER_KIND_OF_FILE } from './text-file'
 
 export interface FileUser {
   username: string
@@ -23,15 +23,25 @@ export interface PasswordFile {
   decoy: Secret | undefined
 }
 
-/** The name and the hash of a line. Undefined for a blank line or a comment. */
-export function splitLine (line: string): { username: string, hash: string | undefined } | undefined {
+export interface Fields {
+  username: string
+  hash: string | undefined
+  /** What follows the hash, from its colon on. */
+  comment: string
+}
+
+/** Undefined for a blank line or a comment. */
+export function splitLine (line: string): Fields | undefined {
   const text = line.trim()
   if (text === '' || text.startsWith('#')) return undefined
   const colon = text.indexOf(':')
-  if (colon === -1) return { username: text, hash: undefined }
-  const [hash] = splitAfterHash(text.slice(colon + 1))
-  return { username: text.slice(0, colon).trim(), hash: hash.trim() }
+  if (colon === -1) return { username: text, hash: undefined, comment: '' }
+  const [hash, comment] = splitAfterHash(text.slice(colon + 1))
+  return { username: text.slice(0, colon).trim(), hash: hash.trim(), comment }
 }
+
+const HIDES_NEXT_LINE =
+  'this ends with "\\", which hides the next line from Apache. Here its user can log in. Remove the "\\".'
 
 const isEmpty = (hash: string): boolean => hash === '' || hash === PLAIN
 
@@ -40,20 +50,18 @@ function secretOf (hash: string): Secret | Problem | undefined {
 }
 
 /** `unit` is what messages call a line. */
-export function parseHtpasswd (lines: readonly string[], caseSensitive: boolean, unit = 'line'): PasswordFile {
+export function parseHtpasswd (lines: Iterable<string>, caseSensitive: boolean, unit = 'line'): PasswordFile {
   const users = new Map<string, FileUser>()
   const findings: Finding[] = []
   const tally = new DecoyTally()
+  let strayLines = 0
 
-  function readLine (text: string, line: number): void {
-    const refuse = (problem: string): void => { findings.push({ line, broken: true, problem }) }
-    const warn = (problem: string): void => { findings.push({ line, broken: false, problem }) }
-    if (text.endsWith('\\') && splitLine(lines[line] ?? '') !== undefined) {
-      warn('this ends with "\\", which hides the next line from Apache. Here its user can log in. Remove the "\\".')
+  function readLine (text: string, { username, hash }: Fields, line: number): void {
+    const refuse = (problem: string): void => {
+      findings.push({ line, broken: true, problem })
+      if (!isMeantAsHash(hash ?? '')) strayLines++
     }
-    const fields = splitLine(text)
-    if (fields === undefined) return
-    const { username, hash } = fields
+    const warn = (problem: string): void => { findings.push({ line, broken: false, problem }) }
     if (hasControl(username) || text.includes('\0')) return refuse(MIXED_ENCODINGS)
     const hasHashForName = hash !== undefined && isLockedHash(hash) && looksLikeHash(username)
     if (hash === undefined || username === '' || hasHashForName) {
@@ -76,6 +84,19 @@ export function parseHtpasswd (lines: readonly string[], caseSensitive: boolean,
     if (secret !== undefined) tally.add(secret)
   }
 
-  lines.forEach((text, index) => readLine(text, index + 1))
+  let [line, entries, previous] = [0, 0, '']
+  for (const text of lines) {
+    line++
+    const fields = splitLine(text)
+    if (fields !== undefined) {
+      if (isOtherKindOfFile(strayLines, entries++)) {
+        findings.push({ line, broken: true, problem: OTHER_KIND_OF_FILE })
+        break
+      }
+      if (previous.endsWith('\\')) findings.push({ line: line - 1, broken: false, problem: HIDES_NEXT_LINE })
+      readLine(text, fields, line)
+    }
+    previous = text
+  }
   return { users, findings, decoy: tally.decoy }
 }

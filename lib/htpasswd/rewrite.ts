@@ -1,14 +1,17 @@
-// Replaces a file in one step, so that a kill or a full disk leaves the old one whole.
+// Replaces a file in one step, so that a kill or a full disk leaves the old one whole. No one gains access to it.
+import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
 import { TextFile } from './text-file'
 import { MAX_FILE_MIB, placeOf, readBytes } from './read'
-import { codeOf, lockFile } from './file-lock'
+import { codeOf, type Lock, lockFile } from './file-lock'
 
 const NEW_FILE_MODE = 0o640
 const MAX_LINKS = 40
+const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS', 'EISDIR']
 
+const MOUNTED_ALONE = 'a file that is mounted on its own cannot be replaced. Mount its directory instead.'
 const CAUSES: Record<string, string> = {
   ENOSPC: 'the disk is full. Free some space.',
   EDQUOT: 'the disk quota is used up. Free some space.',
@@ -16,7 +19,8 @@ const CAUSES: Record<string, string> = {
   EACCES: 'this user may not write the file or its directory. Run this as their owner.',
   EPERM: 'this user cannot keep the file\'s owner and group. Run this as its owner, or as root.',
   EROFS: 'the file system is read-only. Change the file where it comes from.',
-  EBUSY: 'a file that is mounted on its own cannot be replaced. Mount its directory instead.'
+  EXDEV: MOUNTED_ALONE,
+  EBUSY: MOUNTED_ALONE
 }
 
 /** Where the path leads, even if no file is there yet. A rename over a symlink would replace the link. */
@@ -27,22 +31,69 @@ function targetOf (path: string, links = 0): string {
   return targetOf(resolve(dirname(real), fs.readlinkSync(real)), links + 1)
 }
 
-function fill (draft: string, bytes: Buffer, target: string): void {
-  const old = fs.statSync(target, { throwIfNoEntry: false })
-  const descriptor = fs.openSync(draft, 'r+')
+/**
+ * Gives the open draft the target's mode and ACL, or returns false. Node cannot read an ACL, and the mode alone will
+ * not do: where there is an ACL, its group bits are the most that any entry gets, and not what the group gets.
+ */
+function copyAccess (target: string, draft: number): boolean {
   try {
-    const own = fs.fstatSync(descriptor)
-    const hasOtherOwner = old !== undefined && (old.uid !== own.uid || old.gid !== own.gid)
-    if (hasOtherOwner) fs.fchownSync(descriptor, old.uid, old.gid)
-    fs.fchmodSync(descriptor, old === undefined ? NEW_FILE_MODE : old.mode & 0o7777)
-    fs.writeFileSync(descriptor, bytes)
-    fs.fsyncSync(descriptor)
+    // Other makes of cp may drop the ACL and say nothing.
+    if (!spawnSync('/bin/cp', ['--version']).stdout.includes('GNU coreutils')) return false
+    const args = ['--attributes-only', '--preserve=mode', target, '/dev/fd/3']
+    return spawnSync('/bin/cp', args, { stdio: ['ignore', 'ignore', 'ignore', draft] }).status === 0
+  } catch {
+    return false
+  }
+}
+
+function withOpen<T> (path: string, use: (descriptor: number) => T): T {
+  const descriptor = fs.openSync(path, 'r+')
+  try {
+    return use(descriptor)
   } finally {
     fs.closeSync(descriptor)
   }
 }
 
-async function replace (path: string, edit: (file: TextFile) => string[] | undefined): Promise<void> {
+function writeDurably (descriptor: number, bytes: Buffer): void {
+  fs.writeFileSync(descriptor, bytes)
+  fs.ftruncateSync(descriptor, bytes.length)
+  fs.fsyncSync(descriptor)
+}
+
+/** Returns whether the draft has the access that the file is to have. If not, it is its owner's alone. */
+function fill (draft: number, bytes: Buffer, target: string): boolean {
+  const [old, own] = [fs.statSync(target, { throwIfNoEntry: false }), fs.fstatSync(draft)]
+  if (old === undefined) fs.fchmodSync(draft, NEW_FILE_MODE & ~process.umask())
+  else if (old.uid !== own.uid || old.gid !== own.gid) fs.fchownSync(draft, old.uid, old.gid)
+  writeDurably(draft, bytes)
+  return old === undefined || copyAccess(target, draft)
+}
+
+/** Keeps access that cannot be copied by keeping the old file: the draft stands in while that gets the new bytes. */
+function commitThroughOldFile ({ draft, spare }: Lock, bytes: Buffer, target: string): void {
+  try {
+    fs.linkSync(target, spare)
+  } catch (error) {
+    if (!NO_HARD_LINKS.includes(codeOf(error))) throw error
+    // File systems without hard links, such as FAT, have no ACLs either.
+    fs.chmodSync(draft, fs.statSync(target).mode)
+    return fs.renameSync(draft, target)
+  }
+  fs.renameSync(draft, target)
+  try {
+    withOpen(spare, (descriptor) => writeDurably(descriptor, bytes))
+    fs.renameSync(spare, target)
+  } catch (error) {
+    const problem = `the change is made, but now only the file's owner can read it (${codeOf(error)}).`
+    throw invalidFile(placeOf(target), `${problem} Set its mode again.`)
+  }
+}
+
+/** Gets the file, empty if it is new, and returns its raw lines, or undefined to leave it alone. */
+type Edit = (file: TextFile) => string[] | undefined
+
+async function replace (path: string, edit: Edit, beforeCommit: () => void): Promise<void> {
   const target = targetOf(resolve(path))
   const lock = await lockFile(target)
   try {
@@ -55,8 +106,10 @@ async function replace (path: string, edit: (file: TextFile) => string[] | undef
     if (bytes.length > MAX_FILE_MIB * 2 ** 20) {
       throw invalidFile(placeOf(path), `the file would be larger than ${MAX_FILE_MIB} MiB. Nothing was changed.`)
     }
-    fill(lock.draft, bytes, target)
-    fs.renameSync(lock.draft, target)
+    const hasAccess = withOpen(lock.draft, (draft) => fill(draft, bytes, target))
+    beforeCommit()
+    if (hasAccess) fs.renameSync(lock.draft, target)
+    else commitThroughOldFile(lock, bytes, target)
   } finally {
     lock.release()
   }
@@ -79,10 +132,10 @@ export function checkWritable (path: string): void {
   }
 }
 
-/** `edit` gets the file, empty if it is new, and returns its raw lines, or undefined to leave it alone. */
-export async function rewrite (path: string, edit: (file: TextFile) => string[] | undefined): Promise<void> {
+/** `beforeCommit` runs once the new bytes are on the disk. If it throws, the file stays as it was. */
+export async function rewrite (path: string, edit: Edit, beforeCommit = (): void => {}): Promise<void> {
   try {
-    await replace(path, edit)
+    await replace(path, edit, beforeCommit)
   } catch (error) {
     throw explained(error, path)
   }

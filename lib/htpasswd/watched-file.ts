@@ -4,7 +4,7 @@ import { resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
 import type { Severity, WarningCode, Warnings } from '../core/warnings'
 import { placeOf, readBytes } from './read'
-import { type Finding, TextFile } from './text-file'
+import { type Finding, OTHER_KIND_OF_FILE, TextFile } from './text-file'
 
 // Polling sees an edit, a rename and a swapped symlink alike, also on mounts that send no events.
 const POLL_EVERY = 200
@@ -24,7 +24,7 @@ export interface Parsed {
   notice?: Notice | undefined
 }
 
-type Parse<Content> = (lines: string[], place: string) => Content
+type Parse<Content> = (lines: Iterable<string>, place: string) => Content
 
 export const fileNotice = (severity: Severity, message: string): Notice => ({ code: 'FILE', severity, message })
 
@@ -36,7 +36,10 @@ export class WatchedFile<Content extends Parsed> {
   versions: Content[] = []
   readonly #path: string
   readonly #place: string
-  #lines: string[] = []
+  /** What the newest version was read from. */
+  #file: TextFile
+  /** The notice of the last version that stood alone: a file that is half written only seems to have no users. */
+  #notice: Notice | undefined
   /** What `stat` last said of the file. */
   #stamp: string | undefined
   /** A last line with no line end that does not count yet, and when it was first seen. */
@@ -50,13 +53,12 @@ export class WatchedFile<Content extends Parsed> {
   constructor (path: string, private readonly parse: Parse<Content>, private readonly warnings: Warnings) {
     this.#path = resolve(path)
     this.#place = placeOf(path)
-    const { lines } = this.#read()
-    const content = parse(lines, this.#place)
+    this.#file = this.#read()
+    const content = parse(this.#file.lines(), this.#place)
     const broken = content.findings.find(({ broken }) => broken)
     if (broken !== undefined) throw invalidFile(`${this.#place}:${broken.line}`, broken.problem)
-    this.#lines = lines
     this.versions = [content]
-    this.#report(this.#noticesOf(content))
+    this.#report(this.#notices())
   }
 
   watch (onChange: () => void): void {
@@ -97,53 +99,56 @@ export class WatchedFile<Content extends Parsed> {
   #reload (): void {
     const now = performance.now()
     try {
-      const lines = this.#completeLines(this.#read(), now)
-      const isSame = lines.length === this.#lines.length && lines.every((line, index) => line === this.#lines[index])
-      if (!isSame) this.#adopt(lines, now)
-      this.#report(this.#noticesOf(this.versions[0] as Content))
+      const file = this.#completePart(this.#read(), now)
+      if (file.raw !== this.#file.raw) this.#adopt(file, now)
+      this.#report(this.#notices())
     } catch (error) {
       this.#rereadAt = now + WRITE_TIME
       this.#report([fileNotice('error', `${(error as Error).message} What it last held stays in force.`)])
     }
   }
 
-  #adopt (lines: string[], readAt: number): void {
+  #adopt (file: TextFile, readAt: number): void {
     const [replaced] = this.versions
-    this.#lines = lines
-    this.versions = [this.parse(lines, this.#place), ...this.versions]
+    this.#file = file
+    this.versions = [this.parse(file.lines(), this.#place), ...this.versions]
     this.#onChange?.()
     this.#after(Math.max(0, readAt + WRITE_TIME - performance.now()) + 10, () => {
       // A last line that was held back must be in before the version that stood in for it goes.
       if (this.#heldBack !== undefined) this.#reload()
       this.versions = this.versions.filter((version) => version !== replaced)
       this.#onChange?.()
+      // A notice about the whole file has waited for this.
+      if (this.versions.length === 1) this.#reload()
     })
   }
 
   /** A password or a name that is cut short is another one, so a last line with no line end counts once it is still. */
-  #completeLines (file: TextFile, now: number): string[] {
-    const { lines } = file
-    const text = file.isTerminated ? undefined : lines.at(-1)
-    if (text !== undefined && !this.#lines.includes(text)) {
+  #completePart (file: TextFile, now: number): TextFile {
+    const text = file.rawTail
+    if (text !== '' && !this.#file.hasRawLine(text)) {
       if (this.#heldBack?.text !== text) this.#heldBack = { text, since: now }
       if (now - this.#heldBack.since < WRITE_TIME) {
         this.#rereadAt = this.#heldBack.since + WRITE_TIME
-        return lines.slice(0, -1)
+        return new TextFile(file.toBytes([file.raw.slice(0, -text.length)]))
       }
     }
     this.#heldBack = undefined
-    return lines
+    return file
   }
 
-  #noticesOf ({ findings, notice }: Content): Notice[] {
-    const worstFirst = [...findings].sort((a, b) => Number(b.broken) - Number(a.broken))
+  #notices (): Notice[] {
+    const { findings, notice } = this.versions[0] as Content
+    if (this.versions.length === 1 && this.#heldBack === undefined) this.#notice = notice
+    const weight = ({ broken, problem }: Finding): number => Number(broken) + Number(problem === OTHER_KIND_OF_FILE)
+    const worstFirst = [...findings].sort((a, b) => weight(b) - weight(a))
     const notices = worstFirst.slice(0, MAX_REPORTED).map(({ line, problem, broken }) => {
       const message = `${this.#place}:${line}: ${problem}`
       return broken ? fileNotice('error', `${message} The line is skipped.`) : fileNotice('warn', message)
     })
     const others = findings.length - MAX_REPORTED
     if (others > 0) notices.push(fileNotice('warn', `${this.#place}: ${others} more lines have problems.`))
-    return notice === undefined ? notices : [...notices, notice]
+    return this.#notice === undefined ? notices : [...notices, this.#notice]
   }
 
   /** Reports what was not wrong at the last reading. */

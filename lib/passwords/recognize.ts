@@ -120,6 +120,12 @@ export function startsLikeHash (text: string): boolean {
   return ANY_START.test(text) || decodedHashOf(text) !== undefined
 }
 
+/** Whether text in the place of a hash was surely meant as one, be it of no kind that we know. */
+export function isMeantAsHash (text: string): boolean {
+  const isDesCrypt = /^(?=.*[A-Z./])(?=.*[a-z])[./A-Za-z0-9]{13}$/.test(text)
+  return isDesCrypt || startsLikeHash(text) || UNKNOWN_START.test(text)
+}
+
 /** Whether text is, or holds, a hash or the start of one. Such text stays out of messages and logs. */
 export function looksLikeHash (text: string): boolean {
   return ANYWHERE.test(text) || (text.match(IN_BASE64)?.some(startsLikeHash) ?? false)
