@@ -2,7 +2,7 @@
 // request had an Authorization header, and a browser reuses them whoever asks next.
 import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { beforeHead, linesOf, withHeadListener, withReply, type WriteHead } from './response'
+import { beforeHead, withHeadListener, withReply, type WriteHead } from './response'
 
 export { linkReply } from './response'
 
@@ -10,7 +10,7 @@ export { linkReply } from './response'
 const ANY_HEADER = '*'
 
 /** These speak to shared caches alone, and win over `Cache-Control` there: RFC 9213's, nginx's and those of CDNs. */
-const FOR_SHARED_CACHES = /^(?:.+-cache-control|x-accel-expires|surrogate-control|edge-control)$/i
+const FOR_SHARED_CACHES = /-cache-control$|^(?:x-accel-expires|surrogate-control|edge-control)$/i
 
 /** With one of these headers or statuses, a browser may use a reply again (RFC 9111 sections 4.2 and 4.3). */
 const ALLOWS_REUSE = /^(?:cache-control|expires|last-modified|etag)$/i
@@ -22,37 +22,64 @@ const LIST_MEMBER = /(?:[^,"]|"[^"]*"?)+/g
 // `private="set-cookie"` lets a shared cache store all the rest.
 const ALLOWS_SHARING = /^(?:public$|(?:s-maxage|private)\s*=)/i
 
-function listIn (response: ServerResponse, name: string): string[] {
-  const members = linesOf(response.getHeader(name)).join().match(LIST_MEMBER) ?? []
-  return members.map((member) => member.trim()).filter((member) => member !== '')
+/** An app sends the same few names and values again and again, and a look-up is much cheaper than a match. */
+function remembered<T> (compute: (text: string) => T): (text: string) => T {
+  const results = new Map<string, T>()
+  return (text) => {
+    let result = results.get(text)
+    if (result !== undefined) return result
+    if (results.size === 256) results.clear()
+    results.set(text, result = compute(text))
+    return result
+  }
 }
 
-function has (list: string[], wanted: string): boolean {
-  return list.some((member) => member.toLowerCase() === wanted)
+const roleOf = remembered((name) => {
+  if (FOR_SHARED_CACHES.test(name)) return 'for-shared-caches'
+  return ALLOWS_REUSE.test(name) ? 'allows-reuse' : 'other'
+})
+
+function membersOf (list: string): string[] {
+  return (list.match(LIST_MEMBER) ?? []).map((member) => member.trim()).filter((member) => member !== '')
 }
 
-function setCacheControl (response: ServerResponse, value: string): void {
-  for (const name of response.getHeaderNames()) if (FOR_SHARED_CACHES.test(name)) response.removeHeader(name)
+function has (members: string[], wanted: string): boolean {
+  return members.some((member) => member.toLowerCase() === wanted)
+}
+
+const privateFormOf = remembered((cacheControl) => {
+  const directives = membersOf(cacheControl).filter((directive) => !ALLOWS_SHARING.test(directive))
+  const isUnstored = has(directives, 'no-store')
+  if (!isUnstored && !has(directives, 'private')) directives.unshift('private')
+  return { value: directives.join(', '), isUnstored }
+})
+
+function addToVary (response: ServerResponse, name: string): void {
+  const present = response.getHeader('vary')
+  if (present === undefined || name === ANY_HEADER) {
+    response.setHeader('vary', name)
+    return
+  }
+  const names = membersOf(String(present))
+  if (!has(names, name) && !has(names, ANY_HEADER)) response.setHeader('vary', [...names, name].join(', '))
+}
+
+function setCacheControl (response: ServerResponse, names: string[], value: string): void {
+  for (const name of names) if (roleOf(name) === 'for-shared-caches') response.removeHeader(name)
   response.setHeader('cache-control', value)
 }
 
 function makePrivate (response: ServerResponse, statusCode: number, credentialsHeader: string): void {
-  const directives = listIn(response, 'cache-control').filter((directive) => !ALLOWS_SHARING.test(directive))
-  const isUnstored = has(directives, 'no-store')
-  const mayBeReused = isPermanent(statusCode) || response.getHeaderNames().some((name) => ALLOWS_REUSE.test(name))
-  if (!isUnstored && !has(directives, 'private')) directives.unshift('private')
-  setCacheControl(response, directives.join(', '))
-  if (isUnstored || !mayBeReused) return
-
-  const vary = listIn(response, 'vary')
-  if (has(vary, credentialsHeader) || has(vary, ANY_HEADER)) return
-  response.setHeader('vary', credentialsHeader === ANY_HEADER ? ANY_HEADER : [...vary, credentialsHeader].join(', '))
+  const names = response.getHeaderNames()
+  const { value, isUnstored } = privateFormOf(String(response.getHeader('cache-control') ?? ''))
+  setCacheControl(response, names, value)
+  const mayBeReused = isPermanent(statusCode) || names.some((name) => roleOf(name) === 'allows-reuse')
+  if (mayBeReused && !isUnstored) addToVary(response, credentialsHeader)
 }
 
 function isAboutCaching (name: string): boolean {
   // Nearly every reply has these two, and many have no other.
-  if (name === 'content-type' || name === 'content-length') return false
-  return ALLOWS_REUSE.test(name) || FOR_SHARED_CACHES.test(name)
+  return name !== 'content-type' && name !== 'content-length' && roleOf(name) !== 'other'
 }
 
 const nodeWriteHead = ServerResponse.prototype.writeHead as WriteHead
@@ -65,8 +92,8 @@ function privateWriteHead (credentialsHeader: string): WriteHead {
   const inFull = withHeadListener(nodeWriteHead, (response, status) => makePrivate(response, status, credentialsHeader))
 
   return function (statusCode, headers, headersAfterReason) {
-    const isUsual = typeof headers === 'object' && !Array.isArray(headers) && headersAfterReason === undefined &&
-      !isPermanent(statusCode) && !this.getHeaderNames().some(isAboutCaching)
+    const isUsual = typeof headers === 'object' && !Array.isArray(headers) &&
+      headersAfterReason === undefined && !isPermanent(statusCode) && !this.getHeaderNames().some(isAboutCaching)
     if (!isUsual) return inFull.call(this, statusCode, headers, headersAfterReason)
 
     const list = ['cache-control', 'private']
@@ -105,6 +132,6 @@ export function keepReplyPrivate (request: FastifyRequest, credentialsHeader?: s
 export function keepUnstored (reply: FastifyReply, credentialsHeader = ANY_HEADER): void {
   beforeHead(reply, (response, statusCode) => {
     if (statusCode < 300 || statusCode === 304) makePrivate(response, statusCode, credentialsHeader)
-    else setCacheControl(response, 'no-store')
+    else setCacheControl(response, response.getHeaderNames(), 'no-store')
   })
 }

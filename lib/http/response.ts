@@ -29,17 +29,27 @@ export function withReply (request: LinkedRequest, use: UseOfReply): void {
   else use(reply)
 }
 
-/** Node takes headers as an object, as pairs, or as one flat list of names and values. */
-function pairsOf (headers: Headers): Array<[string, OutgoingHttpHeader]> {
-  if (!Array.isArray(headers)) return Object.entries(headers ?? {}) as Array<[string, OutgoingHttpHeader]>
-  const flat = Array.isArray(headers[0]) ? headers.flat() : headers
-  return flat.flatMap((name, index) => index % 2 === 0 ? [[name, flat[index + 1]] as [string, OutgoingHttpHeader]] : [])
-}
-
 /** A header's lines. */
 export function linesOf (value: OutgoingHttpHeader | undefined): string[] {
   if (value === undefined) return []
   return Array.isArray(value) ? value : [String(value)]
+}
+
+/** Node takes headers as an object, as pairs, or as one flat list of names and values. */
+function setHeaders (response: ServerResponse, headers: Headers): void {
+  if (!Array.isArray(headers)) {
+    for (const name of Object.keys(headers ?? {})) response.setHeader(name, headers?.[name] as OutgoingHttpHeader)
+    return
+  }
+  // A list replaces what the response has under its names, but a name may come twice in it, as Set-Cookie does.
+  const flat = Array.isArray(headers[0]) ? headers.flat() : headers
+  const given = new Set<string>()
+  for (let index = 0; index < flat.length; index += 2) {
+    const [name, value] = [flat[index] as string, flat[index + 1] as OutgoingHttpHeader]
+    const key = name.toLowerCase()
+    response.setHeader(name, given.has(key) ? [...linesOf(response.getHeader(key)), ...linesOf(value)] : value)
+    given.add(key)
+  }
 }
 
 /** Wraps a `writeHead`, so that `listener` finds every header on the response, and can still change it. */
@@ -47,15 +57,7 @@ export function withHeadListener (writeHead: WriteHead, listener: HeadListener):
   return function (statusCode, reasonOrHeaders, headers) {
     if (this.headersSent) return writeHead.call(this, statusCode, reasonOrHeaders, headers)
     const hasReason = typeof reasonOrHeaders === 'string'
-
-    // These replace what the response has under their names, but a name may come twice, as Set-Cookie does.
-    const given = new Set<string>()
-    for (const [name, value] of pairsOf(hasReason ? headers : headers ?? reasonOrHeaders)) {
-      const key = name.toLowerCase()
-      this.setHeader(name, given.has(key) ? [...linesOf(this.getHeader(key)), ...linesOf(value)] : value)
-      given.add(key)
-    }
-
+    setHeaders(this, hasReason ? headers : headers ?? reasonOrHeaders)
     listener(this, statusCode)
     return hasReason ? writeHead.call(this, statusCode, reasonOrHeaders) : writeHead.call(this, statusCode)
   }
