@@ -2,7 +2,7 @@ export const HELP = `Usage: fastify-basic-guard <command> [options]
 
 Commands:
   hash               Print the hash of a password
-  add FILE USER      Add a user, or set a user's password. Creates FILE if need be
+  add FILE USER      Add a user, or set a user's password and enable the user. Creates FILE if need be
   remove FILE USER   Remove a user
   verify FILE USER   Check a user's password
   list FILE          Print the names

@@ -60,7 +60,7 @@ const UNSUPPORTED: Kind[] = [
 const UNKNOWN_PREFIXES = [
   /\$[\w-]+[$,]/,
   /\{[\w.-]+(?:@[\w.]+)?\}/,
-  /(?:bcrypt|sha1|sha256|md5|plain)\$.*\$/,
+  /(?:bcrypt|sha1|sha256|md5)\$.*\$|plain\$\$/,
   // An algorithm's name, then a salt and perhaps more, then a digest.
   /(?:md5|MD5|sha-?\d|SHA-?\d|pbkdf2|PBKDF2|scrypt|argon2)[\w-]*(?:[$:][^\s$:]+)+[$:][\w./+-]{22,}=*$/,
   // PostgreSQL before SCRAM.

@@ -94,8 +94,8 @@ export function isLockedPassword (stored: string): boolean {
   const text = stored.trim()
   if (/^(?:[!*]+|\*(?:LK|NP|LOCKED)\*|![A-Za-z0-9]{40})$/.test(text)) return true
   // The last "*" may be the first character of MySQL's hash.
-  const [, locked] = /^[!*]+?(?:(?:LK|LOCKED)\*)?(\*[0-9A-F]{40}$|[^!*].*)/s.exec(text) ?? []
-  return locked !== undefined && startsLikeHash(locked)
+  const [, locked = ''] = /^[!*]+?(?:(?:LK|LOCKED)\*)?(\*[0-9A-F]{40}$|[^!*].*)/s.exec(text) ?? []
+  return startsLikeHash(locked) || (unsupportedNameOf(locked) !== undefined && /[\w./+]{22}/.test(locked))
 }
 
 /** The spellings to try, as one guess: as sent, then NFC (RFC 7617 section 2.1). */

@@ -78,7 +78,8 @@ function aspNet3 (digest, iterations = 1000, keyLength = 32) {
   const [head, salt] = [Buffer.alloc(13, 1), randomBytes(16)]
   const numbers = [['sha1', 'sha256', 'sha512'].indexOf(digest), iterations, salt.length]
   numbers.forEach((number, index) => head.writeUInt32BE(number, 1 + 4 * index))
-  const key = iterations > 1e6 ? randomBytes(keyLength) : pbkdf2Sync(PASSWORD, salt, iterations, keyLength, digest)
+  const isDerivable = iterations <= 1e6 && keyLength > 0
+  const key = isDerivable ? pbkdf2Sync(PASSWORD, salt, iterations, keyLength, digest) : randomBytes(keyLength)
   return Buffer.concat([head, salt, key]).toString('base64')
 }
 

@@ -88,12 +88,15 @@ t.test('a whole hash of an unknown kind is not blamed on a shell', async (t) => 
   ]
   for (const ops of hashes) {
     t.match(await startError(t, { users: { ops } }), { message: /^(?!.*(cut short|shell)).*not supported/ }, ops)
+    const locked = await guardedApp(t, { findUser: () => ({ password: `!${ops}` }) })
+    t.equal(await locked.status('ops', `!${ops}`), 401, 'nor is it a password behind a lock mark')
   }
 })
 
 t.test('passwords and API keys that only resemble a hash stay passwords', async (t) => {
   const key = `${'5f'.repeat(16)}:${'a0'.repeat(32)}`
   const passwords = ['crypt$onite', 'sha512$um', 's2:e4:pilot', '*ABCDEF', 'grub.street', 'md5:is:broken', key]
+  passwords.push('plain$imple$', '!$up$')
   const app = await guardedApp(t, { users: { ...passwords } })
   for (const [name, password] of passwords.entries()) t.equal(await app.status(name, password), 200, password)
 })
