@@ -1,18 +1,23 @@
 // One `register` call, from the options to the hooks.
 import type { FastifyInstance } from 'fastify'
 import { invalidOption } from './core/errors'
-import { hookOf } from './guard/decorator'
+import { hookOf, loadOrRefuse } from './guard/decorator'
 import { Guard } from './guard/guard'
 import { addOnSendHook } from './guard/on-send'
 import { SharedState } from './guard/shared-state'
+import { HeldGuesses } from './lockout/held-guesses'
 import type { BasicAuthOptions } from './options/schema'
 import { resolveOptions } from './options/settings'
-import { refuseEarlyReads, refuseEarlyRoutes, WatchedDecorator } from './routes/await-check'
+import { decorateAndCheck } from './routes/await-check'
+import { checkBypasses } from './routes/bypass-checks'
 import { describeRoutes } from './routes/openapi'
-import { addNotFoundHook, addProtectHooks } from './routes/protect'
+import { addNotFoundHook, addProtectHook } from './routes/protect'
 import { Registration } from './routes/registration'
-import { refuseUnreachedConfig, StartChecks } from './routes/start-checks'
+import { checkRoutes, refuseUnreachedConfig } from './routes/start-checks'
 import { type RouteTable, routeTableOf } from './routes/table'
+
+/** For each app. Unlike the table, these are not shared with other copies of this package. */
+const heldGuessesOf = new WeakMap<RouteTable, HeldGuesses>()
 
 function addAppHooks (table: RouteTable): void {
   addNotFoundHook(table)
@@ -23,27 +28,20 @@ function addAppHooks (table: RouteTable): void {
 }
 
 function attach (registration: Registration, table: RouteTable): void {
-  const { instance, guard, areas, settings: { decoratorName, checkAwait } } = registration
-  if (table.registrations.length === 0) addAppHooks(table)
-  addProtectHooks(registration, table)
-  addOnSendHook(instance, table.heldGuesses)
-
-  if (checkAwait) {
-    refuseEarlyRoutes(instance, table, decoratorName)
-    const guardsWholeScope = areas.some(({ paths }) => paths === undefined)
-    if (!guardsWholeScope) refuseEarlyReads(instance, decoratorName)
-  }
-
-  const decorator = new WatchedDecorator(instance, decoratorName, hookOf(guard, table))
-  // @fastify/middie and @fastify/express both decorate with `use`.
-  const atLoad = { routesBefore: table.declared.routes.length, hadMiddleware: instance.hasDecorator('use') }
-  instance.addHook('onReady', async () => {
-    decorator.isStarting = false
-    if (checkAwait) new StartChecks(registration, table, { ...atLoad, wasRead: decorator.wasRead }).run()
+  const { scope, guard, settings: { decoratorName: name, checkAwait } } = registration
+  decorateAndCheck(table, { scope, name, hook: hookOf(guard, table), checkAwait, registration })
+  table.declared.unwatched(() => {
+    if (table.registrations.length === 0) addAppHooks(table)
+    addProtectHook(registration, table)
   })
+  table.registrations.push(registration)
+  addOnSendHook(scope, guard.shared.heldGuesses)
+  if (!checkAwait) return
+  checkBypasses(table, registration)
+  scope.addHook('onReady', async () => checkRoutes(table, registration))
 }
 
-export async function install (instance: FastifyInstance, options: BasicAuthOptions): Promise<void> {
+async function load (instance: FastifyInstance, options: BasicAuthOptions): Promise<void> {
   const { settings, registration } = resolveOptions(options)
   if (Object.hasOwn(instance, registration.decoratorName)) {
     const fix = 'Give this registration another decoratorName.'
@@ -51,7 +49,12 @@ export async function install (instance: FastifyInstance, options: BasicAuthOpti
   }
 
   const table = routeTableOf(instance)
-  const shared = new SharedState(instance, registration, table)
+  const { warnings } = table
+  warnings.ignore(options.ignoreWarnings)
+  const heldGuesses = heldGuessesOf.get(table) ?? new HeldGuesses()
+  heldGuessesOf.set(table, heldGuesses)
+
+  const shared = new SharedState(instance, registration, { warnings, heldGuesses })
   try {
     attach(new Registration(instance, new Guard(settings, shared), registration), table)
   } catch (error) {
@@ -59,4 +62,9 @@ export async function install (instance: FastifyInstance, options: BasicAuthOpti
     throw error
   }
   instance.addHook('onClose', () => shared.close())
+}
+
+export function install (instance: FastifyInstance, options: BasicAuthOptions): Promise<void> {
+  const name = typeof options?.decoratorName === 'string' ? options.decoratorName : 'basicAuth'
+  return loadOrRefuse(instance, name, () => load(instance, options))
 }

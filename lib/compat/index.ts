@@ -2,12 +2,31 @@
 // admits, which the main entry must never do.
 import type { FastifyInstance, onRequestHookHandler, preHandlerHookHandler, preValidationHookHandler } from 'fastify'
 import fp from 'fastify-plugin'
-import { refuseEarlyRoutes } from '../routes/await-check'
+import type { Warnings, WholeWarningCode } from '../core/warnings'
+import { loadOrRefuse } from '../guard/decorator'
+import { BasicAuthOptionsSchema } from '../options/schema'
+import { decorateAndCheck } from '../routes/await-check'
 import { routeTableOf } from '../routes/table'
-import { buildHook, type CompatOptions } from './hook'
+import { type AcceptedOptions, buildHook, type CompatOptions } from './hook'
 
 declare module 'fastify' {
   interface FastifyInstance extends fastifyBasicAuth.Decorated {}
+}
+
+interface WarningOptions {
+  /** The codes of warnings that this app does not want to hear. */
+  ignoreWarnings?: readonly WholeWarningCode[]
+}
+
+const IN_BOTH_ENTRIES = ['validate', 'header', 'proxyMode', 'checkAwait', 'ignoreWarnings']
+
+/** Like the original, this entry takes unknown options. Those of the main entry look as if they protected something. */
+function warnOfMainOptions (options: object, warnings: Warnings): void {
+  const ignored = Object.keys(BasicAuthOptionsSchema.properties)
+    .filter((name) => Reflect.get(options, name) !== undefined && !IN_BOTH_ENTRIES.includes(name))
+  if (ignored.length === 0) return
+  warnings.once('IGNORED_OPTION', `"fastify-basic-guard/compat" ignores ${ignored.join(', ')}: it has only the ` +
+    'options of @fastify/basic-auth. Import the main entry, "fastify-basic-guard", as docs/migration.md describes.')
 }
 
 /**
@@ -16,12 +35,14 @@ declare module 'fastify' {
  * @example
  * await app.register(require('fastify-basic-guard/compat'), { validate, authenticate: true })
  */
-async function fastifyBasicAuth (
-  instance: FastifyInstance, options: fastifyBasicAuth.FastifyBasicAuthOptions
-): Promise<void> {
-  const hook = buildHook(instance, options)
-  if (options.checkAwait !== false) refuseEarlyRoutes(instance, routeTableOf(instance), 'basicAuth')
-  instance.decorate<unknown>('basicAuth', hook)
+async function fastifyBasicAuth (scope: FastifyInstance, options: AcceptedOptions & WarningOptions): Promise<void> {
+  await loadOrRefuse(scope, 'basicAuth', () => {
+    const hook = buildHook(scope, options)
+    const table = routeTableOf(scope)
+    table.warnings.ignore(options.ignoreWarnings)
+    warnOfMainOptions(options, table.warnings)
+    decorateAndCheck(table, { scope, name: 'basicAuth', hook, checkAwait: options.checkAwait !== false })
+  })
 }
 
 fp(fastifyBasicAuth, { fastify: '5.x', name: '@fastify/basic-auth' })
@@ -30,8 +51,8 @@ type Plugin = typeof fastifyBasicAuth
 const plugin: Plugin = fastifyBasicAuth
 
 namespace fastifyBasicAuth {
-  /** The options of `@fastify/basic-auth`, and `checkAwait`. */
-  export interface FastifyBasicAuthOptions extends CompatOptions {}
+  /** The options of `@fastify/basic-auth`, with `checkAwait` and `ignoreWarnings`. */
+  export interface FastifyBasicAuthOptions extends CompatOptions, WarningOptions {}
 
   /** Inherited by Fastify's instance, so that the main entry's own type can take its place. */
   export interface Decorated {
@@ -40,8 +61,5 @@ namespace fastifyBasicAuth {
 
   export const fastifyBasicAuth: Plugin = plugin
 }
-
-// Node finds the named exports of a CommonJS module by reading its text for assignments of this form.
-module.exports.fastifyBasicAuth = plugin
 
 export = fastifyBasicAuth

@@ -1,14 +1,18 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { CODE_PREFIX } from './errors'
+import { CODE_PREFIX, invalidOption } from './errors'
+import { suggest } from './suggest'
 
 /** docs/errors.md says what each one means. */
-export const WARNING_CODES = [
-  'GUARDS_NOTHING', 'UNDEFINED_HOOK', 'UNDEFINED_CONFIG', 'DROPPED_RULE', 'PATH_PREFIX', 'MIDDLEWARE_FIRST',
-  'OLD_FASTIFY', 'CHECKED_TOO_LATE', 'NOT_GUARDED', 'CLIENT_ADDRESS', 'WEAK_PASSWORD', 'USER_ROW', 'FILE',
-  'REHASH', 'LOCKOUT_STORE', 'NO_WORKER', 'CHECK_FAILED', 'VALIDATE_RESULT'
+export type WarningCode = typeof warningCodes[number]
+export const warningCodes = [
+  'GUARDS_NOTHING', 'UNDEFINED_HOOK', 'UNDEFINED_CONFIG', 'DROPPED_RULE', 'OPT_OUT_IGNORED', 'PATH_PREFIX',
+  'PATH_MISSED', 'MIDDLEWARE_FIRST', 'OUTSIDE_FASTIFY', 'OLD_FASTIFY', 'CHECKED_TOO_LATE', 'NOT_GUARDED',
+  'IGNORED_OPTION', 'CLIENT_ADDRESS', 'WEAK_PASSWORD', 'USER_ROW', 'CHECK_FAILED', 'VALIDATE_RESULT', 'FILE',
+  'REHASH', 'LOCKOUT_STORE', 'NO_WORKER'
 ] as const
 
-export type WarningCode = typeof WARNING_CODES[number]
+/** A code as the app sees it, and as `ignoreWarnings` takes it. */
+export type WholeWarningCode = `FST_BASIC_AUTH_${WarningCode}`
 
 export type Severity = 'warn' | 'error'
 
@@ -20,8 +24,16 @@ const LEVELS_THAT_SHOW: Record<Severity, readonly string[]> = {
 /** Some messages name a row's field or a URL, so their number has no bound of its own. */
 const MAX_DIFFERENT = 10_000
 
+const OFFER = ' To silence this warning, add its code to ignoreWarnings.'
+
 function withCause (message: string, err: Error | undefined): string {
   return err === undefined ? message : `${message} The cause: ${err.message}`
+}
+
+function unknownCodeProblem (text: string): string {
+  const meant = suggest(text.replace(CODE_PREFIX, ''), warningCodes)
+  const help = meant === undefined ? 'docs/errors.md lists them.' : `Did you mean "${CODE_PREFIX}${meant}"?`
+  return `this is not the code of a warning. ${help}`
 }
 
 export function emitProcessWarning (code: WarningCode, message: string): void {
@@ -31,8 +43,19 @@ export function emitProcessWarning (code: WarningCode, message: string): void {
 /** The warnings of one app. Fastify's logger is off by default, so what it would not show goes to the process. */
 export class Warnings {
   readonly #seen = new Set<string>()
+  readonly #ignored = new Set<WarningCode>()
 
   constructor (readonly log: FastifyBaseLogger) {}
+
+  /** Takes the `ignoreWarnings` of one registration. */
+  ignore (given: unknown = []): void {
+    if (!Array.isArray(given)) throw invalidOption('ignoreWarnings', 'must be an array.')
+    for (const [index, text] of given.entries()) {
+      const code = warningCodes.find((code) => CODE_PREFIX + code === text)
+      if (code === undefined) throw invalidOption(`ignoreWarnings.${index}`, unknownCodeProblem(String(text)))
+      this.#ignored.add(code)
+    }
+  }
 
   once (code: WarningCode, message: string, severity: Severity = 'warn'): void {
     if (this.#isNew(message)) this.report(code, message, severity)
@@ -40,13 +63,15 @@ export class Warnings {
 
   /** For trouble that can end and come back. The caller sees to it that each spell is reported once. */
   report (code: WarningCode, message: string, severity: Severity, err?: Error): void {
-    this.log[severity]({ code: CODE_PREFIX + code, ...err && { err } }, message)
-    if (!this.#logShows(severity)) emitProcessWarning(code, withCause(message, err))
+    if (this.#ignored.has(code)) return
+    this.log[severity]({ code: CODE_PREFIX + code, ...err && { err } }, message + OFFER)
+    if (!this.#logShows(severity)) emitProcessWarning(code, withCause(message, err) + OFFER)
   }
 
   /** For an error that the caller logs each time. Where the log would not show it, it comes out here, once. */
   unlessLogged (code: WarningCode, message: string, err?: Error): void {
-    if (!this.#logShows('error') && this.#isNew(message)) emitProcessWarning(code, withCause(message, err))
+    if (this.#ignored.has(code) || this.#logShows('error') || !this.#isNew(message)) return
+    emitProcessWarning(code, withCause(message, err) + OFFER)
   }
 
   #logShows (severity: Severity): boolean {

@@ -1,6 +1,7 @@
 // The one description of the options: their static type, their check at start-up and their defaults.
 import type { Static } from '@sinclair/typebox'
 import { REASONS } from '../core/errors'
+import type { WholeWarningCode } from '../core/warnings'
 import {
   callback, count, flag, list, MAX_TIME, named, Off, oneOf, Optional, strict, Text, texts, Union
 } from './builders'
@@ -149,7 +150,9 @@ export const BasicAuthOptionsSchema = strict({
   /** Another name than `'basicAuth'` allows a second registration in one scope. */
   decoratorName: Optional(Type.String({ minLength: 1, default: 'basicAuth' })),
   /** False turns off the start-up checks for routes that may be open by mistake. */
-  checkAwait: Optional(flag(true))
+  checkAwait: Optional(flag(true)),
+  /** The codes of warnings that this app does not want to hear, such as `'FST_BASIC_AUTH_WEAK_PASSWORD'`. */
+  ignoreWarnings: Optional(list(Type.Unsafe<WholeWarningCode>(Text), 0))
 })
 
 /** The options of `app.register(basicAuth, options)`. */

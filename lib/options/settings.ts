@@ -5,7 +5,7 @@ import { check, UNSET_HINT, withDefaults } from './check'
 import { checkMistakes, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES } from './mistakes'
 import type { LockoutOptions } from './parts'
 import { type BasicAuthOptions, BasicAuthOptionsSchema, type BasicAuthOverrides, OverridesSchema } from './schema'
-import { snapshot } from './snapshot'
+import { isAlike, snapshot } from './snapshot'
 
 export type RuleName = typeof RULES[number]
 type SourceName = typeof SOURCES[number]
@@ -35,7 +35,7 @@ export interface RegistrationSettings
 
 /** Fastify's own options of `register`, and what fastify-cli's test helper passes down to every plugin. */
 const NOT_OURS = ['prefix', 'logLevel', 'logSerializers', 'skipOverride']
-const NOT_OVERRIDABLE = ['protect', 'pool', 'decoratorName', 'checkAwait']
+const NOT_OVERRIDABLE = ['protect', 'pool', 'decoratorName', 'checkAwait', 'ignoreWarnings']
 const STORAGE = ['store', 'secret', 'onStoreError'] as const
 const NO_RULES: Rules = { roles: [], claims: [], authorize: [], schedule: [], ip: [] }
 
@@ -123,4 +123,21 @@ export function needsUser ({ rules }: Settings): boolean {
 export function admitsAnonymous (settings: Settings): boolean {
   const hasWayAround = settings.optional || settings.rules.ip.some(({ bypass }) => bypass !== undefined)
   return hasWayAround && !needsUser(settings)
+}
+
+/** An `ip` rule that has lost its `bypass` is stricter, and so not dropped. */
+function isSameRule (rule: unknown, other: unknown): boolean {
+  const withoutBypass = (value: unknown): unknown =>
+    typeof value === 'object' && !Array.isArray(value) ? { ...value, bypass: undefined } : value
+  return isAlike(withoutBypass(rule), withoutBypass(other))
+}
+
+/** The restrictions of `earlier` that `later` has lost, though `overrides` do not name them. */
+export function droppedOptions (earlier: Settings, later: Settings, overrides: object): string[] {
+  const lacksRule = (name: RuleName): boolean =>
+    earlier.rules[name].some((rule) => !later.rules[name].some((other) => isSameRule(rule, other)))
+  const dropped: string[] = RULES.filter(lacksRule)
+  if (earlier.requireHttps && !later.requireHttps) dropped.push('requireHttps')
+  if (earlier.lockout !== false && later.lockout === false) dropped.push('lockout')
+  return dropped.filter((name) => !(name in overrides))
 }

@@ -23,7 +23,7 @@ export class Area {
   /** Undefined where the area is the whole scope. */
   readonly paths: readonly Segments[] | undefined
   /** `paths` after `foldSegment`. Undefined too where they are to mind letter case. */
-  readonly foldedPaths: readonly Segments[] | undefined
+  readonly #foldedPaths: readonly Segments[] | undefined
   readonly except: readonly Segments[]
   readonly exceptMethods: ReadonlySet<string>
   /** `except` as a client sends it. */
@@ -35,7 +35,7 @@ export class Area {
   constructor (readonly options: ProtectOptions, readonly guard: Guard, readonly path: string, prefix: string) {
     const { paths, except = [], exceptMethods = [], caseSensitive = false } = options
     this.paths = paths && parsePatterns(paths, `${path}.paths`, prefix).map((pattern) => pattern.filter(Boolean))
-    this.foldedPaths = caseSensitive ? undefined : this.paths?.map((pattern) => pattern.map(foldSegment))
+    this.#foldedPaths = caseSensitive ? undefined : this.paths?.map((pattern) => pattern.map(foldSegment))
     this.except = parsePatterns(except, `${path}.except`, prefix)
     this.#encodedExcept = this.except.map((pattern) => pattern.map((segment) => encodeURI(segment)))
     this.#exceptStarts = this.#encodedExcept.map((pattern) => `/${pattern.join('/')}`.replace(/\/\*.*/, ''))
@@ -46,12 +46,13 @@ export class Area {
     return this.except.length > 0 || this.exceptMethods.size > 0
   }
 
-  includes (segments: Segments, { anyCase }: { anyCase: boolean }): boolean {
-    const { paths, foldedPaths } = this
-    if (paths === undefined) return true
-    if (!anyCase || foldedPaths === undefined) return paths.some((pattern) => matches(pattern, segments))
+  includes (segments: Segments): boolean {
+    return this.paths?.some((pattern) => matches(pattern, segments)) ?? true
+  }
+
+  includesInAnyCase (segments: Segments): boolean {
     const folded = segments.map(foldSegment)
-    return foldedPaths.some((pattern) => matches(pattern, folded))
+    return this.#foldedPaths?.some((pattern) => matches(pattern, folded)) ?? this.includes(segments)
   }
 
   /** A quick test that rules most requests out, with no URL taken apart. */
@@ -59,9 +60,9 @@ export class Area {
     return this.exceptMethods.has(method) || this.#exceptStarts.some((start) => url.startsWith(start))
   }
 
-  /** `exact` is undefined for an ambiguous URL, which no `except` opens. */
-  excepts (method: string, exact: Segments | undefined): boolean {
+  /** `spellings` are those of one URL. An ambiguous URL has none, and no `except` opens it. */
+  excepts (method: string, spellings: readonly Segments[]): boolean {
     if (this.exceptMethods.has(method)) return true
-    return exact !== undefined && this.#encodedExcept.some((pattern) => matches(pattern, exact))
+    return spellings.length > 0 && spellings.every((path) => this.#encodedExcept.some((it) => matches(it, path)))
   }
 }

@@ -4,130 +4,89 @@ import type { BasicAuthRoute } from '../guard/decorator-types'
 import type { Guard } from '../guard/guard'
 import { admitsAnonymous } from '../options/settings'
 import type { Area } from './area'
-import type { DeclaredRoute } from './declared-routes'
-import { overlaps } from './patterns'
+import type { DeclaredRoute, Hook } from './declarations'
+import { isUnder, matches } from './patterns'
 import type { RoutePlan } from './plan'
-import { type PrintedRoute, type RouterOptions, routerOptionsOf, variantsOf } from './printed-routes'
-import { foldSegment, type Segments } from './segments'
+import { foldSegment, type Segments, segmentsOf } from './segments'
 
 /** One method of one route. */
 export interface Route {
   method: string
   url: string
+  scope: FastifyInstance
   /** Undefined for a route that came before this package was imported. Its `config` is unknown. */
   declared: DeclaredRoute | undefined
   plan: RoutePlan
-  /** The guards among its own hooks and its scope's. */
+  /** Its scope's hooks and its own, and the guards among them. */
+  hooks: Hook[]
   hookGuards: Guard[]
-  hooks: PrintedRoute['hooks']
 }
 
-export interface LoginNeed {
-  login: BasicAuthRoute['login']
-  /** The guards that some request to the route meets. */
-  guards: Guard[]
-}
+/** `guards` are those that some request to the route meets. */
+export type LoginNeed = Pick<BasicAuthRoute, 'login'> & { guards: Guard[] }
+
+const FROM_FIRST_PARAMETER = /[^/]*(\*|(?<!:)(::)*:(?!:)).*/s
 
 const isStrict = ({ settings }: Guard): boolean => !admitsAnonymous(settings)
-const isWildcard = (segment: string): boolean => segment === '*' || segment === '**'
+const loosely = (segments: Segments): Segments => segments.filter(Boolean).map(foldSegment)
 
-/** A route's URL as patterns, with `*` for a parameter. Its own `*` is one segment, and then any number. */
-function patternsOf (url: string): Segments[] {
-  return variantsOf(url).map((variant) => {
-    const withoutRegExps = variant.replace(/(:[^/(]*)\((?:[^()]|\([^()]*\))*\)/g, '$1')
-    return withoutRegExps.replace(/^\//, '').split('/').flatMap((segment) => {
-      if (segment.endsWith('*')) return ['*', '**']
-      return segment.replaceAll('::', '').includes(':') ? '*' : segment.replaceAll('::', ':')
-    })
-  })
+/** Whether the router takes other spellings for a route's URL. Each option may stand in either of two places. */
+function isLenient ({ initialConfig }: FastifyInstance): boolean {
+  const places: Array<typeof initialConfig> = [initialConfig, Reflect.get(initialConfig, 'routerOptions') ?? {}]
+  return places.some((it) => it.caseSensitive === false || it.ignoreTrailingSlash || it.ignoreDuplicateSlashes)
 }
 
-/** How one route's URLs lie in the areas around it. */
-class RouteInAreas {
-  readonly #patterns: Segments[]
-  readonly #router: RouterOptions
+/** Whether a URL of the route may match a pattern. From its first parameter on, any segments will do. */
+function mayMatch (pattern: Segments, { url, scope }: Route): boolean {
+  if (!url.includes('*') && loosely(pattern).filter((it) => it !== '**').length > segmentsOf(url).length) return false
+  const start = url.replace(FROM_FIRST_PARAMETER, '').replaceAll('::', ':')
+  if (FROM_FIRST_PARAMETER.test(url)) return isUnder(loosely(segmentsOf(start)).join('/'), loosely(pattern))
+  const segments = start.slice(1).split('/')
+  return isLenient(scope) ? matches(loosely(pattern), loosely(segments)) : matches(pattern, segments)
+}
 
-  constructor (private readonly route: Route, private readonly root: FastifyInstance) {
-    this.#patterns = patternsOf(route.url)
-    this.#router = routerOptionsOf(root)
+/** The router prefers a route with just that URL to one with parameters, unless they differ in constraints. */
+function leadsElsewhere (pattern: Segments, { method, url, scope, declared }: Route): boolean {
+  const path = `/${pattern.join('/')}`
+  const isOutranked = FROM_FIRST_PARAMETER.test(url) && !url.includes('?') && !declared?.options.constraints
+  return isOutranked && !/[*:]/.test(path) && scope.hasRoute({ method, url: path })
+}
+
+/** Whether the area leaves all URLs of the route open, in their usual spelling. */
+export function exceptsRoute (area: Area, { method, url }: Route): boolean {
+  const variants = [url, url.replace(/\*$/, '*/*/*/*'), url.replace(/\/:[^/]*\?$/, '')]
+  return area.excepts(method, variants.map((it) => encodeURI(it.replaceAll('::', ':')).slice(1).split('/')))
+}
+
+/** The areas that may decide a request to the route, and whether one of them always does. */
+function decidingAreas (route: Route): { areas: Area[], isAlwaysCovered: boolean } {
+  const { byRoute, scopes } = route.plan.areas
+  const coversAll = (area: Area): boolean => byRoute.has(area) && !area.exceptMethods.has(route.method) &&
+    !area.except.some((pattern) => mayMatch(pattern, route) && !leadsElsewhere(pattern, route))
+  function coversSome (area: Area): boolean {
+    // An odd spelling is never excepted, so an area that admits without a login can still be a way in.
+    if (isStrict(area.guard) ? exceptsRoute(area, route) : area.exceptMethods.has(route.method)) return false
+    return byRoute.has(area) || area.paths?.some((pattern) => mayMatch(pattern, route)) === true
   }
 
-  /** The areas that may decide a request, and whether one of them always does. */
-  decidingAreas (): { areas: Area[], isAlwaysCovered: boolean } {
-    const areas: Area[] = []
-    for (const lists of this.route.plan.areas.scopes) {
-      let isAlwaysCovered = false
-      for (const list of lists) {
-        const last = list.findIndex((area) => this.#coversAll(area))
-        areas.push(...list.slice(0, last === -1 ? undefined : last + 1).filter((area) => this.#coversSome(area)))
-        isAlwaysCovered ||= last !== -1
-      }
-      if (isAlwaysCovered) return { areas, isAlwaysCovered }
+  const areas: Area[] = []
+  for (const lists of scopes) {
+    for (const list of lists) {
+      const last = list.findIndex(coversAll)
+      areas.push(...list.filter((area, index) => index === last || ((last === -1 || index < last) && coversSome(area))))
     }
-    return { areas, isAlwaysCovered: false }
+    if (areas.some(coversAll)) return { areas, isAlwaysCovered: true }
   }
-
-  #coversAll (area: Area): boolean {
-    const { method, plan } = this.route
-    if (!plan.areas.byRoute.has(area) || area.exceptMethods.has(method)) return false
-    return !area.except.some((pattern) => this.#mayOpen(pattern))
-  }
-
-  #coversSome (area: Area): boolean {
-    const { method, plan } = this.route
-    // An odd spelling is never excepted, so a lenient area can still be a way in.
-    const isExcepted = (pattern: Segments): boolean =>
-      area.excepts(method, isStrict(area.guard) ? this.#anyUrlOf(pattern, area) : undefined)
-    if (this.#patterns.every(isExcepted)) return false
-    if (plan.areas.byRoute.has(area)) return true
-    const mindsCase = area.foldedPaths === undefined && this.#router.caseSensitive
-    const spelt = (pattern: Segments): Segments => mindsCase ? pattern : pattern.map(foldSegment)
-    // A parameter can be empty, and `paths` skip an empty segment. That matters where it leads into a lenient area.
-    const widened = (segment: string): string => segment === '*' && !isStrict(area.guard) ? '**' : segment
-    const routes = this.#patterns.map((pattern) => spelt(pattern.filter(Boolean).map(widened)))
-    return routes.some((route) => area.paths?.some((pattern) => overlaps(spelt(pattern), route)))
-  }
-
-  /** A URL of the route that is excepted only if all of them are: only `*` and `**` match its parameters. */
-  #anyUrlOf (pattern: Segments, { except }: Area): Segments {
-    const longest = Math.max(0, ...except.map(({ length }) => length))
-    return pattern.flatMap((segment) => {
-      if (segment === '**') return Array<string>(longest).fill('\0')
-      return segment === '*' ? '\0' : encodeURI(segment)
-    })
-  }
-
-  /** Whether a URL that matches an `except` can reach the route. */
-  #mayOpen (except: Segments): boolean {
-    const { caseSensitive, ignoreTrailingSlash, ignoreDuplicateSlashes } = this.#router
-    const { method } = this.route
-    const isDynamic = this.#patterns.some((pattern) => pattern.some(isWildcard))
-    const hasOwnRoute = !except.some(isWildcard) && this.root.hasRoute({ method, url: `/${except.join('/')}` })
-    if (isDynamic && hasOwnRoute && this.#patterns.length === 1) return false
-
-    const spelt = (pattern: Segments): Segments => caseSensitive ? pattern : pattern.map((part) => part.toLowerCase())
-    return this.#patterns.map(spelt).some((route) => {
-      if (overlaps(spelt(except), route)) return true
-      const skipsEmpty = ignoreTrailingSlash || ignoreDuplicateSlashes
-      return skipsEmpty && overlaps(spelt(except).filter(Boolean), route.filter(Boolean))
-    })
-  }
+  return { areas, isAlwaysCovered: false }
 }
 
-/** The guards that a route meets by `protect` and its config, and whether they stop every anonymous request. */
-function plannedGuardsOf (route: Route, root: FastifyInstance): { guards: Guard[], areEnough: boolean } {
-  const { hasConfig, configGuard } = route.plan
-  if (configGuard !== undefined) return { guards: [configGuard], areEnough: isStrict(configGuard) }
-  if (hasConfig) return { guards: [], areEnough: false }
-  const { areas, isAlwaysCovered } = new RouteInAreas(route, root).decidingAreas()
-  const guards = areas.map(({ guard }) => guard)
+export function loginOf (route: Route): LoginNeed {
+  const { plan: { hasConfig, configGuard }, hookGuards, declared } = route
+  const { areas, isAlwaysCovered } = hasConfig ? { areas: [], isAlwaysCovered: true } : decidingAreas(route)
+  const planned = configGuard === undefined ? areas.map(({ guard }) => guard) : [configGuard]
   // A route whose config is unknown may have opted out.
-  return { guards, areEnough: isAlwaysCovered && guards.every(isStrict) && route.declared !== undefined }
-}
-
-export function loginOf (route: Route, root: FastifyInstance): LoginNeed {
-  const planned = plannedGuardsOf(route, root)
-  const guards = [...planned.guards, ...route.hookGuards]
-  if (planned.areEnough || route.hookGuards.some(isStrict)) return { login: 'required', guards }
+  const isPlanEnough = isAlwaysCovered && declared !== undefined && planned.length > 0 && planned.every(isStrict)
+  const guards = [...planned, ...hookGuards]
+  if (isPlanEnough || hookGuards.some(isStrict)) return { login: 'required', guards }
   return { login: guards.length === 0 ? 'none' : 'sometimes', guards }
 }

@@ -2,7 +2,7 @@
 import { unescape } from 'node:querystring'
 import { invalidOption } from '../core/errors'
 import { clip } from '../core/text'
-import type { Segments } from './segments'
+import { type Segments, segmentsOf } from './segments'
 
 const NOT_A_PLAIN_PATH = /[?#;\\]|\/\/|\/\.\.?(\/|$)|\p{Cc}|\s$/u
 
@@ -31,20 +31,9 @@ export function matches (pattern: Segments, path: Segments): boolean {
   return inPattern === pattern.length
 }
 
-/** Whether some path matches both. The `*` of a route, which stands for a parameter, also takes an empty segment. */
-export function overlaps (pattern: Segments, route: Segments): boolean {
-  const [ours, ...ourRest] = pattern
-  const [theirs, ...theirRest] = route
-  if (ours === '**') return overlaps(ourRest, route) || (theirs !== undefined && overlaps(pattern, theirRest))
-  if (theirs === '**') return overlaps(pattern, theirRest) || (ours !== undefined && overlaps(ourRest, route))
-  if (ours === undefined || theirs === undefined) return ours === theirs
-  const canBeEqual = ours === theirs || theirs === '*' || (ours === '*' && theirs !== '')
-  return canBeEqual && overlaps(ourRest, theirRest)
-}
-
-/** Whether a pattern can match anything under a scope's prefix. */
+/** Whether a pattern can match anything under a prefix. */
 export function isUnder (prefix: string, pattern: Segments): boolean {
-  for (const [index, part] of prefix.split('/').filter(Boolean).entries()) {
+  for (const [index, part] of segmentsOf(prefix).entries()) {
     const segment = pattern[index]
     if (segment === '**') return true
     if (segment === undefined || (segment !== '*' && segment !== part && !part.startsWith(':'))) return false

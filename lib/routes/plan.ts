@@ -3,70 +3,75 @@ import { underPath } from '../core/errors'
 import type { Guard } from '../guard/guard'
 import type { Area } from './area'
 import { AreaFinder } from './area-finder'
+import { scopesAround } from './declarations'
 import type { Registration } from './registration'
 
-/** What a plan is made from. All of it can be read off a request, so no verdict depends on the table of routes. */
+/** What a plan is made from. A request tells the first three, so no route is open because the table has missed it. */
 export interface RouteFacts {
-  /** The registrations that reach the route. */
-  registrations: readonly Registration[]
+  scope: FastifyInstance
   /** Undefined for a 404 handler. */
   url: string | undefined
   /** The route's `config.basicAuth`. */
   config: unknown
+  /** The guards among the route's hooks. Their `ip`, `requireHttps` and `lockout` must come before any password. */
+  hookGuards: readonly Guard[]
 }
 
-/** Groups registrations by their scope, from the innermost outwards. */
-function byScopeInsideOut (registrations: readonly Registration[]): Registration[][] {
-  const depthOf = (scope: FastifyInstance): number => registrations.filter((other) => other.reaches(scope)).length
-  const scopes = [...new Set(registrations.map(({ instance }) => instance))].sort((a, b) => depthOf(b) - depthOf(a))
-  return scopes.map((scope) => registrations.filter(({ instance }) => instance === scope))
-}
+/** Another copy of this package has a `Guard` class of its own, whose inside is closed to ours. */
+export const isSameCopy = (a: Guard, b: Guard): boolean => a.constructor === b.constructor
 
 /** Which guards `protect` and `config.basicAuth` give the requests to one route. */
 export class RoutePlan {
+  /** Those that reach the route, from the innermost outwards. */
   readonly registrations: readonly Registration[]
   /** The areas around the route. They decide nothing where it has a `config.basicAuth`. */
   readonly areas: AreaFinder
   readonly hasConfig: boolean
   readonly configGuard: Guard | undefined
-  /** Whether no request to the route meets a guard by this plan. */
-  readonly isEmpty: boolean
   /** Set where neither the URL nor the method matters. */
-  readonly #fixed: readonly Guard[] | undefined
+  readonly fixed: readonly Guard[] | undefined
   /** Set where one area covers the route and no other is around, so that only its exceptions matter. */
   readonly #onlyArea: { area: Area, guards: readonly Guard[] } | undefined
+  readonly #hookGuards: readonly Guard[]
+  readonly #aheadOfHooks = new Map<Guard, Guard>()
 
-  constructor ({ registrations, url, config }: RouteFacts) {
-    const scopes = byScopeInsideOut(registrations)
-    const listsOf = (scope: Registration[]): Array<Registration['areas']> =>
-      scope.map(({ areas }) => areas).filter((areas) => areas.length > 0)
-    const protectingScopes = scopes.map(listsOf).filter((lists) => lists.length > 0)
-    this.registrations = registrations
-    this.areas = new AreaFinder(protectingScopes, url)
+  constructor (all: readonly Registration[], { scope, url, config, hookGuards }: RouteFacts) {
+    const byScope = scopesAround(scope).map((outer) => all.filter((registration) => registration.scope === outer))
+    const lists = byScope.map((inScope) => inScope.map(({ areas }) => areas).filter(({ length }) => length > 0))
+    this.registrations = byScope.flat()
+    this.areas = new AreaFinder(lists.filter(({ length }) => length > 0), url)
     this.hasConfig = config !== undefined
+    this.#hookGuards = hookGuards
 
     if (config !== undefined && config !== false) {
-      const [innermost = []] = scopes
+      const innermost = byScope.find(({ length }) => length > 0) ?? []
       const owner = innermost.find(({ settings }) => settings.decoratorName === 'basicAuth') ?? innermost[0]
       this.configGuard = underPath(`config.basicAuth of ${url ?? 'the 404 handler'}: `, () => owner?.guardFor(config))
     }
 
-    const firstAreas = (protectingScopes[0] ?? []).flatMap((list) => list.slice(0, 1))
-    if (this.hasConfig) {
-      this.#fixed = this.configGuard === undefined ? [] : [this.configGuard]
-    } else if (firstAreas.every(({ paths, hasExceptions }) => paths === undefined && !hasExceptions)) {
-      this.#fixed = firstAreas.map(({ guard }) => guard)
+    const [area, ...otherAreas] = this.areas.scopes.flat(2)
+    if (area !== undefined && otherAreas.length === 0 && this.areas.byRoute.has(area)) {
+      this.#onlyArea = { area, guards: [this.#ahead(area.guard)] }
     }
-    const [area, ...otherAreas] = protectingScopes.flat(2)
-    const coversRoute = area !== undefined && otherAreas.length === 0 && this.areas.byRoute.has(area)
-    this.#onlyArea = coversRoute ? { area, guards: [area.guard] } : undefined
-    this.isEmpty = this.#fixed?.length === 0
+    const firstAreas = (this.areas.scopes[0] ?? []).flatMap((list) => list.slice(0, 1))
+    if (this.hasConfig) {
+      this.fixed = this.configGuard === undefined ? [] : [this.#ahead(this.configGuard)]
+    } else if (firstAreas.every((it) => !it.hasExceptions && (it.paths === undefined || it === this.#onlyArea?.area))) {
+      this.fixed = firstAreas.map(({ guard }) => this.#ahead(guard))
+    }
   }
 
   /** `originalUrl` is the URL before `rewriteUrl`. */
   guardsFor (method: string, url: string, originalUrl = url): readonly Guard[] {
-    if (this.#fixed !== undefined) return this.#fixed
+    if (this.fixed !== undefined) return this.fixed
     if (this.#onlyArea?.area.mayExcept(method, url) === false) return this.#onlyArea.guards
-    return this.areas.find(method, url, originalUrl).map(({ guard }) => guard)
+    return this.areas.find(method, url, originalUrl).map(({ guard }) => this.#ahead(guard))
+  }
+
+  #ahead (guard: Guard): Guard {
+    if (this.#hookGuards.length === 0) return guard
+    const ahead = this.#aheadOfHooks.get(guard) ?? guard.before(this.#hookGuards.filter((it) => isSameCopy(it, guard)))
+    this.#aheadOfHooks.set(guard, ahead)
+    return ahead
   }
 }

@@ -1,14 +1,15 @@
 // The hooks that run the guards of `protect` and `config.basicAuth`.
-import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes } from '../core/errors'
 import type { Done, Guard } from '../guard/guard'
-import { linkReply } from '../http/cache-control'
+import { linkReply } from '../http/response'
+import { scopesAround } from './declarations'
 import type { RoutePlan } from './plan'
 import type { Registration } from './registration'
 import type { RouteTable } from './table'
 
-/** The plan that a request was judged by in `onRequest`. */
-const PLAN = Symbol('fastify-basic-guard.plan')
+/** The plan that a request was judged by in `onRequest`. Every copy of this package reads it. */
+const PLAN = Symbol.for('fastify-basic-guard.plan')
 
 type PlannedRequest = FastifyRequest & { [PLAN]?: RoutePlan }
 
@@ -19,60 +20,55 @@ function runEach (guards: readonly Guard[], request: FastifyRequest, reply: Fast
   const first = guards[0]
   if (first === undefined) return done()
   if (guards.length === 1) return first.run(request, reply, done)
-  first.run(request, reply, (error) => {
-    if (error === undefined) runEach(guards.slice(1), request, reply, done)
-    else done(error)
+  first.run(request, reply, (error) => error ? done(error) : runEach(guards.slice(1), request, reply, done))
+}
+
+const guardsOf = (plan: RoutePlan, request: FastifyRequest): readonly Guard[] =>
+  plan.fixed ?? plan.guardsFor(request.method, request.url, request.originalUrl)
+
+/**
+ * Browsers send a preflight without credentials (Fetch standard, "CORS-preflight fetch"), and @fastify/cors may stand
+ * after us. To let the request go on to it would let in any middleware on the way, so its hook is called from here.
+ */
+function offerToCors (table: RouteTable, request: FastifyRequest, reply: FastifyReply, handOn: Done): void {
+  const { headers, server } = request
+  const [cors] = scopesAround(server).flatMap((scope) => table.declared.corsHooks.get(scope) ?? [])
+  const isPreflight = headers.origin !== undefined && headers['access-control-request-method'] !== undefined
+  if (cors === undefined || !isPreflight) return handOn()
+  // As a `preParsing` hook, it also takes the payload.
+  cors.call(server, request, reply, ...cors.length === 4 ? [request.raw] : [], handOn)
+}
+
+/** Adds the hook of one registration. Where registrations nest, each runs its own guards, at its own place. */
+export function addProtectHook (registration: Registration, table: RouteTable): void {
+  const { scope, areas } = registration
+
+  function judge (request: FastifyRequest, reply: FastifyReply, all: readonly Guard[], done: Done): void {
+    const guards = all.filter((guard) => registration.owns(guard))
+    if (guards.length === 0 || request.method !== 'OPTIONS') return runEach(guards, request, reply, done)
+    offerToCors(table, request, reply, (error) => error ? done(error) : runEach(guards, request, reply, done))
+  }
+
+  scope.addHook('onRequest', function basicAuthProtect (request: PlannedRequest, reply, done) {
+    linkReply(request, reply)
+    const plan = table.planOf(request)
+    const guards = guardsOf(plan, request)
+    if (guards.length > 0 || areas.length > 0) request[PLAN] = plan
+    const first = guards[0]
+    if (first === undefined) return done()
+    // Nearly every guarded request takes this way, which builds nothing.
+    const isSimple = guards.length === 1 && registration.owns(first) && request.method !== 'OPTIONS'
+    if (isSimple) first.run(request, reply, done)
+    else judge(request, reply, guards, done)
   })
 }
 
-/** Browsers send a preflight without credentials (Fetch standard, "CORS-preflight fetch"). */
-function isPreflightForCors (request: FastifyRequest): boolean {
-  if (request.method !== 'OPTIONS') return false
-  const { headers, server } = request
-  const hasCors = server.hasRequestDecorator('corsPreflightEnabled') || server.hasRoute({ method: 'OPTIONS', url: '*' })
-  return hasCors && headers.origin !== undefined && headers['access-control-request-method'] !== undefined
-}
-
-const guardsOf = (plan: RoutePlan, { method, url, originalUrl }: FastifyRequest): readonly Guard[] =>
-  plan.guardsFor(method, url, originalUrl)
-
-/** Adds the hooks of one registration. Where registrations nest, each runs its own guards. */
-export function addProtectHooks (registration: Registration, table: RouteTable): void {
-  const { instance } = registration
-  const protects = registration.areas.length > 0
-  const deferred = new WeakMap<FastifyRequest, readonly Guard[]>()
-  /** For each route, its guards as they run ahead of that route's own hooks. */
-  const adapted = new WeakMap<RoutePlan, Map<Guard, Guard>>()
-
-  function adapt (guard: Guard, plan: RoutePlan, request: FastifyRequest): Guard {
-    let guards = adapted.get(plan)
-    if (guards === undefined) adapted.set(plan, guards = new Map())
-    let result = guards.get(guard)
-    if (result === undefined) guards.set(guard, result = guard.before(table.hookGuardsOfRequest(request)))
-    return result
-  }
-
-  const onRequest: onRequestHookHandler = (request: PlannedRequest, reply, done) => {
-    linkReply(request, reply)
-    const plan = request[PLAN] ??= table.planOfRequest(request)
-    if (plan.isEmpty) return done()
-
-    const guards: Guard[] = []
-    for (const guard of guardsOf(plan, request)) if (registration.owns(guard)) guards.push(adapt(guard, plan, request))
-    if (!protects || !isPreflightForCors(request)) return runEach(guards, request, reply, done)
-    // @fastify/cors answers in `onRequest`, perhaps after us. If it does not, the request is judged in `preParsing`.
-    deferred.set(request, guards)
-    done()
-  }
-  instance.addHook('onRequest', Object.defineProperty(onRequest, 'name', { value: table.add(registration) }))
-
-  if (protects) {
-    instance.addHook('preParsing', function basicAuthPreflight (request, reply, _payload, done) {
-      const guards = request.method === 'OPTIONS' ? deferred.get(request) : undefined
-      if (guards === undefined) done()
-      else runEach(guards, request, reply, done)
-    })
-  }
+/** A `protect` that has judged the first route keeps to that verdict, also where the route has opted out. */
+function guardsLeft (plan: RoutePlan, earlier: RoutePlan | undefined, request: FastifyRequest): readonly Guard[] {
+  if (earlier === undefined) return guardsOf(plan, request)
+  return guardsOf(plan, request).filter((guard) => plan.hasConfig
+    ? !guardsOf(earlier, request).includes(guard)
+    : !earlier.registrations.some((registration) => registration.owns(guard)))
 }
 
 /**
@@ -82,20 +78,12 @@ export function addProtectHooks (registration: Registration, table: RouteTable):
 export function addNotFoundHook (table: RouteTable): void {
   table.root.addHook('preHandler', function basicAuthNotFound (request: PlannedRequest, reply, done) {
     if (!request.is404) return done()
-    const earlier = request[PLAN]
-    const plan = table.planOfRequest(request)
+    const [earlier, plan] = [request[PLAN], table.planOf(request)]
     if (plan === earlier) return done()
     if (plan.registrations.length === 0 && Boolean(request.routeOptions.config.basicAuth)) {
       table.warnings.once('NOT_GUARDED', UNREACHED_404, 'error')
       return done(new errorCodes.FST_BASIC_AUTH_BAD_RESULT())
     }
-
-    // A `protect` that has judged the first route keeps to that verdict, also where the route has opted out.
-    function isJudged (guard: Guard): boolean {
-      if (earlier === undefined) return false
-      if (plan.hasConfig) return guardsOf(earlier, request).includes(guard)
-      return earlier.registrations.some((registration) => registration.owns(guard))
-    }
-    runEach(guardsOf(plan, request).filter((guard) => !isJudged(guard)), request, reply, done)
+    runEach(guardsLeft(plan, earlier, request), request, reply, done)
   })
 }

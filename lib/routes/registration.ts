@@ -9,17 +9,10 @@ import { Area } from './area'
 /** One `register` call: its guard, its areas, and the scope that they hold in. */
 export class Registration {
   readonly areas: readonly Area[]
-  /** A decorator is visible exactly where the scope's hooks run. */
-  readonly #marker = Symbol('fastify-basic-guard.registration')
   readonly #guardsByConfig = new WeakMap<object, Guard>()
 
-  constructor (readonly instance: FastifyInstance, readonly guard: Guard, readonly settings: RegistrationSettings) {
+  constructor (readonly scope: FastifyInstance, readonly guard: Guard, readonly settings: RegistrationSettings) {
     this.areas = this.#compileAreas()
-    instance.decorate(this.#marker, true)
-  }
-
-  reaches (instance: FastifyInstance): boolean {
-    return instance.hasDecorator(this.#marker)
   }
 
   owns (guard: Guard): boolean {
@@ -36,8 +29,7 @@ export class Registration {
   }
 
   #compileAreas (): Area[] {
-    const { protect } = this.settings
-    const { prefix } = this.instance
+    const { settings: { protect }, scope: { prefix } } = this
     if (protect === false) return []
     if (!isList(protect)) return [new Area(protect === true ? {} : protect, this.guard, 'protect', prefix)]
     return protect.map((options, index) => {

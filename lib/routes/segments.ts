@@ -8,12 +8,11 @@ export type Segments = readonly string[]
 const ODD = /[%;#\\]/
 const TIDY = /^(?:\/[\w~-][\w.~-]*)+(?:\?|$)/
 
-/** A separator, or an escaped one, that some server might act on; a doubled slash; a dot segment. */
-const AMBIGUOUS = /[;#\\]|\/\/|%(2f|5c|25|2e|[01].|3b|3f|23)|\/\.(\.|%20)*(\/|$)/i
+/** A separator that some server might act on, an escape that may hide one, a doubled slash, or a dot segment. */
+const AMBIGUOUS = /[;#\\]|\/\/|%(5c|25|2e|[01].)|\/\.(\.|%20)*(\/|$|%(3b|3f|23))/i
 
-function withoutEmpty (parts: readonly string[]): Segments {
-  return parts.filter((part) => part !== '' && part !== '.')
-}
+export const segmentsOf = (path: string): Segments => path.split('/').filter(Boolean)
+const withoutEmpty = (parts: Segments): Segments => parts.filter((part) => part !== '' && part !== '.')
 
 function waysToReadOdd (path: string): Segments[] {
   const beforeHash = path.replace(/#.*/s, '')
@@ -59,8 +58,14 @@ export function foldSegment (segment: string): string {
   return segment.slice(0, end).normalize('NFC').toUpperCase().toLowerCase()
 }
 
-/** The segments as they were sent, with a trailing slash as an empty one. Undefined for an ambiguous URL. */
-export function exactSegmentsOf (url: string): Segments | undefined {
+/**
+ * The segments as they were sent, with a trailing slash as an empty one, and as a server reads them that decodes "/",
+ * ";", "?" or "#" first. An `except` must match them all. There are none for an ambiguous URL.
+ */
+export function spellingsOf (url: string): Segments[] {
   const path = url.startsWith('/') ? pathOf(url) : undefined
-  return path === undefined || AMBIGUOUS.test(path) ? undefined : path.slice(1).split('/')
+  const decoded = path?.replace(/%2f/gi, '/')
+  if (path === undefined || decoded === undefined || AMBIGUOUS.test(decoded)) return []
+  const cuts = [decoded.replace(/%(3b|3f|23).*/i, ''), decoded.replace(/%3b[^/]*/gi, '')]
+  return [...new Set([path, decoded, ...cuts])].map((spelling) => spelling.slice(1).split('/'))
 }

@@ -1,187 +1,109 @@
-// At the end of the start: set-ups that were meant to guard something, and may not. What is sure stops the start.
+// At the end of the start: routes whose options do not do what they seem to. What is sure stops the start.
 import { invalidOption } from '../core/errors'
-import type { WarningCode } from '../core/warnings'
+import { suggest } from '../core/suggest'
 import type { Guard } from '../guard/guard'
-import { RULES } from '../options/mistakes'
-import { hasSource } from '../options/settings'
-import { isAlike } from '../options/snapshot'
+import { admitsAnonymous, droppedOptions, hasSource } from '../options/settings'
 import type { Area } from './area'
-import { AWAIT_FIX, nameOfRoute, notAwaited, SILENCE } from './await-check'
-import { AUTH_HOOKS, type DeclaredRoute, scopesAround } from './declared-routes'
-import { loginOf, type LoginNeed, type Route } from './login-needs'
+import { hooksIn } from './declarations'
+import { exceptsRoute, type Route } from './login-needs'
 import { isUnder, matches } from './patterns'
+import { isSameCopy } from './plan'
 import type { Registration } from './registration'
+import { type Segments, segmentsOf } from './segments'
 import { configOf, type RouteTable } from './table'
-
-/** What was true as a registration loaded, and whether its decorator was read afterwards. */
-export interface LoadFacts {
-  /** How many routes had been declared. */
-  routesBefore: number
-  hadMiddleware: boolean
-  wasRead: boolean
-}
-
-type JudgedRoute = Route & LoginNeed
-
-/** The names of the hooks from which @fastify/middie and @fastify/express run middleware. */
-const MIDDLEWARE_HOOKS = ['runMiddie', 'runConnect']
-
-const segmentsOf = (url: string): string[] => url.split('/').filter(Boolean)
 
 /** This is sure, so `checkAwait: false` does not turn it off. */
 export function refuseUnreachedConfig (table: RouteTable): void {
   for (const { declared, plan } of table.routes) {
-    const config = declared && configOf(declared)
-    if (config === undefined || config === false || plan.registrations.length > 0) continue
-    throw invalidOption(`config.basicAuth of ${declared?.url}`,
+    if (declared === undefined || !plan.hasConfig || configOf(declared) === false || plan.configGuard) continue
+    throw invalidOption(`config.basicAuth of ${declared.url}`,
       'no registration reaches this route, so it would be open. Register the plugin in its scope or a parent.')
   }
 }
 
-function isOlderThanFix (version: string): boolean {
-  const [major = 0, minor = 0, patch = 0] = version.split(/[.-]/).map(Number)
-  return major === 5 && (minor < 12 || (minor === 12 && patch <= 1))
+function checkConfig (table: RouteTable, registration: Registration, route: Route): void {
+  const { method, url, scope, plan, declared } = route
+  if (declared === undefined || !('basicAuth' in (declared.options.config ?? {}))) return
+  const [config, place] = [configOf(declared), `config.basicAuth of ${declared.url}`]
+  const areas = plan.areas.find(method, url, url)
+  if (config === undefined) {
+    table.warnings.once('UNDEFINED_CONFIG', `${place} is undefined, which counts as leaving it out. ` +
+      'Give true, false or options.')
+  }
+  const scopeGuards = table.guardsAmong(table.declared.hooksAround(scope)).filter((guard) => registration.owns(guard))
+  if (config === false && areas.length === 0 && scopeGuards.some(({ settings }) => !admitsAnonymous(settings))) {
+    table.warnings.once('OPT_OUT_IGNORED', `${place} is false, but a hook from addHook still asks for a login there. ` +
+      'Only protect has exceptions: register the plugin with protect: true in place of that hook.')
+  }
+  for (const { guard, path } of areas.filter((area) => registration.owns(area.guard))) {
+    const own = plan.configGuard ?? guard
+    const dropped = droppedOptions(guard.settings, own.settings, Object(config))
+    // Between registrations, taking the innermost one's users is what `config.basicAuth` is for.
+    if (registration.owns(own) && guard.userSet !== own.userSet && !hasSource(Object(config))) dropped.push('users')
+    if (dropped.length === 0) continue
+    table.warnings.once('DROPPED_RULE', `${place} takes the place of ${path}, and so drops its ` +
+      `${dropped.join(', ')}. Remove config.basicAuth from the route, or name those options in it.`)
+  }
 }
 
-/** The options of an area's guard that a route's own guard lacks, and that its `config.basicAuth` does not name. */
-function droppedOptions (area: Guard, own: Guard, config: object): string[] {
-  const lacksRule = (name: typeof RULES[number]): boolean =>
-    area.settings.rules[name].some((rule) => !own.settings.rules[name].some((other) => isSameRule(rule, other)))
-  const dropped: string[] = RULES.filter(lacksRule)
-  if (area.settings.requireHttps && !own.settings.requireHttps) dropped.push('requireHttps')
-  if (area.settings.lockout !== false && own.settings.lockout === false) dropped.push('lockout')
-  // Between registrations, taking the innermost one's users is what `config.basicAuth` is for.
-  if (area.shared === own.shared && area.userSet !== own.userSet && !hasSource(config)) dropped.push('users')
-  return dropped.filter((name) => !(name in config))
+/** The pattern that was probably meant, where `pattern` narrowly misses the route. */
+function meantPattern (pattern: Segments, route: Segments, matchesNothing: boolean): Segments | undefined {
+  // To nginx "/admin" is all that lies below it, and to Fastify "/admin/*" is.
+  const deeper = [...pattern.at(-1) === '*' ? pattern.slice(0, -1) : pattern, '**']
+  if (route.length > pattern.length && matches(deeper, route)) return deeper
+  const respelt = pattern.map((segment, index) => suggest(segment, route.slice(index, index + 1)) ?? segment)
+  const slips = respelt.filter((segment, index) => segment !== pattern[index] && !/[*:]/.test(segment + pattern[index]))
+  return matchesNothing && slips.length === 1 && matches(respelt, route) ? respelt : undefined
 }
 
-/** An `ip` rule that has lost its `bypass` is stricter, and so not dropped. */
-function isSameRule (rule: unknown, other: unknown): boolean {
-  const withoutBypass = (value: unknown): unknown =>
-    typeof value === 'object' && !Array.isArray(value) ? { ...value, bypass: undefined } : value
-  return isAlike(withoutBypass(rule), withoutBypass(other))
-}
+function checkPaths (table: RouteTable, { scope, settings }: Registration, area: Area, reached: Route[]): void {
+  const isOnPurpose = (route: Route): boolean =>
+    route.plan.hasConfig || [area, ...route.plan.areas.byRoute].some((other) => exceptsRoute(other, route))
+  const open = reached.filter((route) => route.declared !== undefined && route.hookGuards.length === 0 &&
+    route.plan.guardsFor(route.method, route.url).length === 0 && !isOnPurpose(route))
 
-export class StartChecks {
-  readonly #all: JudgedRoute[]
-  /** The routes in the registration's scope. */
-  readonly #reached: JudgedRoute[]
-  /** How messages name the registration. */
-  readonly #name: string
-
-  constructor (
-    private readonly registration: Registration, private readonly table: RouteTable, private readonly facts: LoadFacts
-  ) {
-    const { instance, settings } = registration
-    this.#all = table.routes.map((route) => ({ ...route, ...loginOf(route, table.root) }))
-    this.#reached = this.#all.filter(({ plan }) => plan.registrations.includes(registration))
-    const place = instance.prefix === '' ? '' : ` under ${instance.prefix}`
-    this.#name = `The registration of "${settings.decoratorName}"${place}`
-  }
-
-  run (): void {
-    this.#checkUse()
-    this.#checkUndefinedHooks()
-    for (const route of this.#reached) if (route.declared !== undefined) this.#checkConfig(route, route.declared)
-    if (this.registration.areas.length === 0) return
-    for (const area of this.registration.areas) this.#checkPrefixes(area)
-    this.#checkMiddleware()
-    this.#checkVersion()
-  }
-
-  #warn (code: WarningCode, message: string): void {
-    this.table.warnings.once(code, `${message} ${SILENCE}`)
-  }
-
-  #openRoutesWithUndefinedHook (routes: readonly JudgedRoute[]): DeclaredRoute[] {
-    return routes.flatMap(({ declared, login }) => declared?.lacksHook === true && login === 'none' ? declared : [])
-  }
-
-  #checkUse (): void {
-    const { registration, table, facts } = this
-    const { instance, areas, settings: { decoratorName } } = registration
-    if (this.#all.some(({ guards }) => guards.some((guard) => registration.owns(guard)))) return
-    // At the root, `protect` also guards 404s and middleware. A hook that was read may be in use out of our sight.
-    if (areas.length > 0 ? instance === table.root : facts.wasRead && this.#reached.length > 0) return
-
-    // With an `await`, routes would have followed the plugin. Without one, it loads after all of them.
-    const loadedLast = areas.length === 0 && !facts.wasRead && table.declared.routes.length === facts.routesBefore
-    const [open] = this.#openRoutesWithUndefinedHook(this.#reached)
-    if (loadedLast && open !== undefined) {
-      throw notAwaited(`The route ${nameOfRoute(open)} has an undefined hook, and "${decoratorName}" was never read ` +
-        'once the plugin had loaded.')
-    }
-    if (loadedLast && table.declared.missesRoutes && this.#reached.length > 0) {
-      throw notAwaited(`All routes were declared before the plugin had loaded, and "${decoratorName}" was never read.`)
-    }
-
-    const help = this.#reached.length === 0
-      ? 'Its scope has no routes. If a plugin of yours registers it, wrap that plugin in fastify-plugin.'
-      : `Use it as a hook, or set protect or config.basicAuth. ${AWAIT_FIX}`
-    this.#warn('GUARDS_NOTHING', `${this.#name} guards no route that is known at the start. ${help}`)
-  }
-
-  /** Hooks that were read too early for another plugin: as one of its options, or for routes that it declared. */
-  #checkUndefinedHooks (): void {
-    const { routes, givenUndefinedHook } = this.table.declared
-    const before = new Set(routes.slice(0, this.facts.routesBefore))
-    const suspect = this.#openRoutesWithUndefinedHook(this.#reached).find((route) => {
-      if (AUTH_HOOKS.some((name) => route.options[name] !== undefined)) return false
-      const loadedBeforeUs = before.has(route) && route.instance !== this.registration.instance
-      return loadedBeforeUs || scopesAround(route.instance).some((scope) => givenUndefinedHook.has(scope))
+  for (const [index, pattern] of (area.paths ?? []).entries()) {
+    const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`
+    const matchesNothing = !reached.some(({ url }) => matches(pattern, segmentsOf(url)))
+    // Patterns are full paths, but people write them as they write routes: without the prefix.
+    const unprefixed = open.find(({ declared }) => matches(pattern, segmentsOf(declared?.options.routePath ?? '')))
+    const [miss] = open.flatMap(({ url }) => {
+      const meant = meantPattern(pattern, segmentsOf(url), matchesNothing)
+      return meant === undefined ? [] : `leaves ${url} open. Did you mean "/${meant.join('/')}"?`
     })
-    if (suspect === undefined) return
-    this.#warn('UNDEFINED_HOOK', `The route ${nameOfRoute(suspect)} has an undefined hook, and is open. ` +
-      `"${this.registration.settings.decoratorName}" may have been read before the plugin had loaded. ${AWAIT_FIX}`)
-  }
-
-  #checkConfig ({ method, url, plan }: Route, declared: DeclaredRoute): void {
-    const config = configOf(declared)
-    if (config === undefined && 'basicAuth' in (declared.options.config ?? {})) {
-      this.#warn('UNDEFINED_CONFIG', `config.basicAuth of ${declared.url} is undefined, ` +
-        'which counts as leaving it out. Give true, false or options.')
-    }
-    if (plan.configGuard === undefined) return
-    for (const area of plan.areas.find(method, url, url).filter(({ guard }) => this.registration.owns(guard))) {
-      const dropped = droppedOptions(area.guard, plan.configGuard, Object(config))
-      if (dropped.length === 0) continue
-      this.#warn('DROPPED_RULE', `config.basicAuth of ${declared.url} takes the place of ${area.path}, and so ` +
-        `drops its ${dropped.join(', ')}. Remove config.basicAuth from the route, or name those options in it.`)
+    if (!isUnder(`${scope.prefix}/${settings.ignoredPrefix ?? ''}`, pattern)) {
+      table.warnings.once('PATH_PREFIX', `${option} is outside the prefix "${settings.ignoredPrefix}", which Fastify ` +
+        'ignores for this plugin. Patterns are full paths: start it with that prefix.')
+    } else if (matchesNothing && unprefixed !== undefined) {
+      table.warnings.once('PATH_PREFIX', `${option} matches no route, and leaves ${unprefixed.url} open. ` +
+        'Patterns are full paths: start it with the prefix.')
+    } else if (miss !== undefined) {
+      table.warnings.once('PATH_MISSED', `${option} ${miss} A route that is open on purpose belongs in except.`)
     }
   }
+}
 
-  /** Patterns are full paths, but people write them as they write routes: without the prefix. */
-  #checkPrefixes (area: Area): void {
-    const { instance, settings: { ignoredPrefix = '' } } = this.registration
-    const meantPrefix = `${instance.prefix}/${ignoredPrefix}`
-    for (const [index, pattern] of (area.paths ?? []).entries()) {
-      const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`
-      if (!isUnder(meantPrefix, pattern)) {
-        this.#warn('PATH_PREFIX', `${option} is outside the prefix "${ignoredPrefix}", which Fastify ignores ` +
-          'for this plugin. Patterns are full paths: start it with that prefix.')
-      } else if (!this.#reached.some(({ url }) => matches(pattern, segmentsOf(url)))) {
-        const meant = this.#reached.find(({ declared, login }) =>
-          login === 'none' && declared !== undefined && matches(pattern, segmentsOf(declared.options.routePath)))
-        if (meant === undefined) continue
-        this.#warn('PATH_PREFIX', `${option} matches no route, and leaves ${meant.url} open. ` +
-          'Patterns are full paths: start it with the prefix.')
-      }
-    }
+/** `protect` takes `ip`, `requireHttps` and `lockout` over from a route's hooks, but not from inside a wrapper. */
+function checkHiddenHooks (table: RouteTable, registration: Registration, reached: Route[]): void {
+  const notFoundGuards = table.guardsAmong(table.declared.notFoundWithin(table.root).flatMap(hooksIn))
+  const seen = new Set([...table.routes.flatMap(({ guards }) => guards), ...notFoundGuards])
+  for (const hook of [...table.madeGuards].filter((guard) => registration.owns(guard))) {
+    const { lockout, requireHttps, rules } = hook.settings
+    const options = Object.entries({ lockout, requireHttps, ip: rules.ip.length }).filter(([, value]) => value)
+    const comesTooLate = (route: Route) => (first: Guard): boolean => isSameCopy(first, hook)
+      ? !seen.has(hook) && route.hooks.length > route.hookGuards.length && first.before([hook]) !== first
+      : route.hookGuards.includes(hook)
+    const route = reached.find((route) => route.plan.guardsFor(route.method, route.url).some(comesTooLate(route)))
+    if (options.length === 0 || route === undefined) continue
+    table.warnings.once('CHECKED_TOO_LATE', `A hook with ${options.map(([name]) => name).join(' and ')} is out of ` +
+      'sight of protect, as inside app.auth([…]) or a hook of your own. Where protect checks the password first, ' +
+      `perhaps on ${route.url}, that comes too late. Make it the route's own hook, or give protect those options.`)
   }
+}
 
-  #checkMiddleware (): void {
-    if (!this.facts.hadMiddleware) return
-    // Both can be told to use a later hook, which runs after ours.
-    const runsFirst = ({ hooks }: Route): boolean => MIDDLEWARE_HOOKS.some((name) => hooks.onRequest?.includes(name))
-    if (this.#reached.length > 0 && !this.#reached.some(runsFirst)) return
-    this.#warn('MIDDLEWARE_FIRST', '@fastify/middie or @fastify/express was registered before protect, so its ' +
-      'middleware answers with no login. Register this plugin first: in NestJS, before NestFactory.create.')
-  }
-
-  #checkVersion (): void {
-    const { version } = this.registration.instance
-    if (!isOlderThanFix(version)) return
-    this.#warn('OLD_FASTIFY', `Fastify ${version} lets a bad URL such as /%zz reach a custom 404 handler ` +
-      'past all hooks, protect among them. Update to Fastify 5.12.2 or later.')
-  }
+export function checkRoutes (table: RouteTable, registration: Registration): void {
+  const reached = table.routes.filter(({ plan }) => plan.registrations.includes(registration))
+  for (const route of reached) checkConfig(table, registration, route)
+  for (const area of registration.areas) checkPaths(table, registration, area, reached)
+  checkHiddenHooks(table, registration, reached)
 }

@@ -6,88 +6,87 @@ import { Warnings } from '../core/warnings'
 import type { HookRegistry } from '../guard/decorator'
 import type { BasicAuthRoute } from '../guard/decorator-types'
 import type { Guard } from '../guard/guard'
-import type { AppState } from '../guard/shared-state'
-import { HeldGuesses } from '../lockout/held-guesses'
-import { AUTH_HOOKS, type DeclaredRoute, DeclaredRoutes, scopesAround } from './declared-routes'
-import { loginOf, type Route } from './login-needs'
+import { ServerListeners } from '../http/server-listeners'
+import { Declarations, type DeclaredRoute, type Hook, hooksIn, scopesAround, TWIN } from './declarations'
+import { loginOf, type LoginNeed, type Route } from './login-needs'
 import { RoutePlan } from './plan'
-import {
-  printedConstraints, type PrintedRoute, readPrintedRoutes, routeKeyOf, routerOptionsOf, variantsOf
-} from './printed-routes'
 import type { Registration } from './registration'
 
-/** Numbers the hooks' names. A hook can be handed to another app, where it must not pass for one of that app's. */
-let hooksNamed = 0
+/** All copies of this package in one app share its table. A change in what they call of each other needs a new key. */
+const TABLE = Symbol.for('fastify-basic-guard.table.1')
+
+interface ScopePlans {
+  /** Set where all routes of the scope meet the same guards. It spares a request Fastify's costly `routeOptions`. */
+  common: RoutePlan | undefined
+  /** Each route has a `config` object of its own, but the 404 handlers of two scopes can share one. */
+  byConfig: WeakMap<object, RoutePlan>
+}
 
 export const configOf = ({ options }: DeclaredRoute): unknown => options.config?.basicAuth
 
-export class RouteTable implements AppState, HookRegistry {
+/** Instrumentation's wrappers pass their arguments on. Any other function in a hook's place has replaced it. */
+const isWrapper = (hook: Hook): boolean => /^[^{]*\(\.\.\.\w+\)|\barguments\b/.test(String(hook))
+
+export class RouteTable implements HookRegistry {
   readonly warnings: Warnings
-  readonly heldGuesses = new HeldGuesses()
-  readonly declared: DeclaredRoutes
+  readonly declared: Declarations
   readonly registrations: Registration[] = []
-  readonly #guardsByHookName = new Map<string, Guard>()
-  readonly #registrationsByHookName = new Map<string, Registration>()
-  /** By a route's `config` object, which is the same for all of its requests. */
-  readonly #plans = new WeakMap<object, RoutePlan>()
-  #routes: Route[] | undefined
-  #routesByPath: Map<string, Route[]> | undefined
+  readonly listeners: ServerListeners
+  /** The guards of the hooks that were made during the start, less those that others were made from. */
+  readonly madeGuards = new Set<Guard>()
+  readonly #guardsByHook = new WeakMap<object, Guard>()
+  readonly #plans = new Map<FastifyInstance, ScopePlans>()
+  #routes: Array<Route & LoginNeed> | undefined
   #isReady = false
 
-  constructor (readonly root: FastifyInstance, firstToAsk: FastifyInstance | undefined) {
+  constructor (readonly root: FastifyInstance, firstToAsk?: FastifyInstance) {
     this.warnings = new Warnings(root.log)
-    this.declared = new DeclaredRoutes(firstToAsk ?? root, firstToAsk !== undefined)
-    root.addHook('onReady', (done) => {
+    this.listeners = new ServerListeners(root.server)
+    this.declared = new Declarations(firstToAsk ?? root, firstToAsk !== undefined)
+    root.decorate<unknown>(TABLE, this).addHook('onReady', (done) => {
       this.#isReady = true
-      if (this.registrations.length === 0) this.#warnOfConfigWithoutPlugin()
+      const route = this.declared.routes.find((route) => Boolean(configOf(route)))
+      if (route !== undefined && this.registrations.length === 0) {
+        this.warnings.once('NOT_GUARDED', `The route ${route.url} has config.basicAuth, but fastify-basic-guard is ` +
+          'not registered, so it is open. Register the plugin, also where its environment variables are unset.')
+      }
       done()
     })
   }
 
-  /** Gives the name for the registration's own `onRequest` hook. */
-  add (registration: Registration): string {
-    const name = `basicAuthProtect_${++hooksNamed}`
-    this.registrations.push(registration)
-    this.#registrationsByHookName.set(name, registration)
-    return name
-  }
-
-  nameHook (guard: Guard): string {
-    const name = `basicAuth_${++hooksNamed}`
+  addHook (hook: object, guard: Guard, madeFrom?: Guard): void {
     // One that is made during a request is no route's hook, and must not be kept.
-    if (!this.#isReady) this.#guardsByHookName.set(name, guard)
-    return name
+    if (this.#isReady) return
+    this.#guardsByHook.set(hook, guard)
+    this.madeGuards.add(guard)
+    if (madeFrom !== undefined) this.madeGuards.delete(madeFrom)
   }
 
-  planOfDeclared (route: DeclaredRoute): RoutePlan {
-    return this.#planIn(route.instance, route.url, configOf(route))
+  guardsAmong (hooks: readonly Hook[]): Guard[] {
+    return [...new Set(hooks.flatMap((hook) => this.#guardsByHook.get(hook) ?? []))]
   }
 
-  /** Goes by the request alone, so it holds for 404 handlers and for any other route that the table lacks. */
-  planOfRequest (request: FastifyRequest): RoutePlan {
-    const { config, url } = request.routeOptions
-    let plan = this.#plans.get(config)
-    if (plan === undefined) this.#plans.set(config, plan = this.#planIn(request.server, url, config.basicAuth))
+  planOf (request: FastifyRequest): RoutePlan {
+    const { common, byConfig } = this.#plans.get(request.server) ?? this.#addScope(request.server)
+    if (common !== undefined && !request.is404) return common
+    const { config } = request.routeOptions
+    let plan = byConfig.get(config)
+    if (plan === undefined) byConfig.set(config, plan = this.#planOfRequest(request))
     return plan
   }
 
-  /** The guards among the hooks of a request's route. Of routes that differ only by constraints, those they share. */
-  hookGuardsOfRequest ({ server, method, routeOptions: { url } }: FastifyRequest): Guard[] {
-    if (this.#routesByPath === undefined) {
-      this.#routesByPath = new Map()
-      for (const route of this.routes) {
-        const path = `${route.method} ${route.declared?.url}`
-        this.#routesByPath.set(path, [...this.#routesByPath.get(path) ?? [], route])
-      }
-    }
-    const candidates = this.#routesByPath.get(`${method} ${url}`) ?? []
-    const [first, ...others] = candidates.filter(({ declared }) => declared?.instance === server)
-    return first?.hookGuards.filter((guard) => others.every(({ hookGuards }) => hookGuards.includes(guard))) ?? []
-  }
-
-  /** Each method of each route. Fastify has put the hooks together only once the app is ready. */
-  get routes (): readonly Route[] {
-    return (this.#routes ??= this.#collectRoutes())
+  /** Each method of each route, once all plugins have loaded. */
+  get routes (): ReadonlyArray<Route & LoginNeed> {
+    return (this.#routes ??= [
+      ...this.declared.missedRoutes.map(({ method, url }) => ({ method, url, ...this.#describe(url, undefined) })),
+      ...this.declared.routes.flatMap((declared) => {
+        const { options, url } = declared
+        const shared = this.#describe(url, declared)
+        // The route "/" under a prefix is there with and without its slash, and `onRoute` hears only of the first.
+        const urls = options.url === `${url}/` ? [url, options.url] : [options.url]
+        return urls.flatMap((url) => [options.method].flat().map((method) => ({ method, url, ...shared })))
+      })
+    ].map((route) => ({ ...route, ...loginOf(route) })))
   }
 
   listRoutes (): BasicAuthRoute[] {
@@ -95,81 +94,53 @@ export class RouteTable implements AppState, HookRegistry {
       const message = 'routes() was called before the app was ready. Write "await app.ready()" first.'
       throw new errorCodes.FST_BASIC_AUTH_NOT_AWAITED(message)
     }
-    return this.routes.map((route) => {
-      const { login, guards } = loginOf(route, this.root)
+    return this.routes.map(({ method, url, login, guards }) => {
       const realms = guards.map(({ settings }) => settings.realm).filter((realm) => typeof realm === 'string')
-      return { method: route.method, url: route.url, login, realms: [...new Set(realms)] }
+      return { method, url, login, realms: [...new Set(realms)] }
     })
   }
 
-  #planIn (instance: FastifyInstance, url: string | undefined, config: unknown): RoutePlan {
-    const registrations = this.registrations.filter((registration) => registration.reaches(instance))
-    return new RoutePlan({ registrations, url, config })
+  /** Of a route that came before the import, it is only sure that the root's hooks reach it. */
+  #describe (url: string, declared: DeclaredRoute | undefined): Omit<Route, 'method' | 'url'> {
+    const { scope = this.root, givenHooks = [], options } = declared ?? {}
+    const kept = [...this.declared.hooksAround(scope), ...hooksIn(options)]
+    const hooks = [...new Set([...kept, ...givenHooks])]
+    const facts = { scope, url, config: options?.config?.basicAuth, hookGuards: this.guardsAmong(hooks) }
+    const isWrapped = hooksIn(options).filter(isWrapper).length >= givenHooks.length
+    const hookGuards = this.guardsAmong(isWrapped ? hooks : kept)
+    return { scope, declared, hooks, hookGuards, plan: new RoutePlan(this.registrations, facts) }
   }
 
-  #collectRoutes (): Route[] {
-    const router = routerOptionsOf(this.root)
-    const printedRoutes = new Map(readPrintedRoutes(this.root).map((route) => [routeKeyOf(route, router), route]))
-    const undeclared = new Set(printedRoutes.values())
-    const routes: Route[] = []
-
-    for (const declared of this.declared.routes) {
-      const { options } = declared
-      const plan = this.planOfDeclared(declared)
-      const constraints = printedConstraints(options.constraints)
-      const ownHooks = AUTH_HOOKS.flatMap((kind): Array<{ name: string }> => [options[kind] ?? []].flat())
-      // The route "/" under a prefix is there with and without its slash, and `onRoute` hears only of the first.
-      const urls = options.url === `${declared.url}/` ? [declared.url, options.url] : [options.url]
-      for (const url of urls) {
-        for (const method of [options.method].flat()) {
-          const keys = variantsOf(url).map((url) => routeKeyOf({ method, url, constraints }, router))
-          const printed = keys.flatMap((key) => printedRoutes.get(key) ?? [])
-          for (const route of printed) undeclared.delete(route)
-          const hookNames = [...namesIn(printed[0]), ...ownHooks.map(({ name }) => name)]
-          const hookGuards = this.#guardsNamed(hookNames)
-          routes.push({ method, url, declared, plan, hookGuards, hooks: printed[0]?.hooks ?? {} })
-        }
-      }
-    }
-    return this.declared.isLate ? [...[...undeclared].map((route) => this.#undeclaredRoute(route)), ...routes] : routes
+  #addScope (scope: FastifyInstance): ScopePlans {
+    const [first, ...others] = this.routes.filter((route) => route.scope === scope).map(({ plan }) => plan)
+    const isLikeFirst = ({ fixed, hasConfig }: RoutePlan): boolean => !hasConfig && fixed !== undefined &&
+      fixed.length === first?.fixed?.length && fixed.every((guard, index) => guard === first.fixed?.[index])
+    // A 404 handler with a `url` in its config passes for a route.
+    const isAllKnown = !this.declared.missesRoutes && !('url' in (this.declared.notFound.get(scope)?.config ?? {}))
+    const isCommon = isAllKnown && first !== undefined && [first, ...others].every(isLikeFirst)
+    const plans = { common: isCommon ? first : undefined, byConfig: new WeakMap() }
+    this.#plans.set(scope, plans)
+    return plans
   }
 
-  #undeclaredRoute (printed: PrintedRoute): Route {
-    const { method, url, hooks } = printed
-    const registrations = namesIn(printed).flatMap((name) => this.#registrationsByHookName.get(name) ?? [])
-    const plan = new RoutePlan({ registrations, url, config: undefined })
-    return { method, url, declared: undefined, plan, hookGuards: this.#guardsNamed(namesIn(printed)), hooks }
-  }
-
-  #guardsNamed (hookNames: readonly string[]): Guard[] {
-    return [...new Set(hookNames)].flatMap((name) => this.#guardsByHookName.get(name) ?? [])
-  }
-
-  #warnOfConfigWithoutPlugin (): void {
-    const route = this.declared.routes.find((route) => Boolean(configOf(route)))
-    if (route === undefined) return
-    this.warnings.once('NOT_GUARDED', `The route ${route.url} has config.basicAuth, but fastify-basic-guard is ` +
-      'not registered, so it is open. Register the plugin, also where its environment variables are unset.')
+  #planOfRequest ({ server: scope, method, is404, routeOptions: { config, url } }: FastifyRequest): RoutePlan {
+    const isItsRoute = (route: Route): boolean => route.scope === scope && route.method === method &&
+      route.url === url && Reflect.get(route.declared?.options.config ?? {}, TWIN) === Reflect.get(config, TWIN)
+    const own = is404 ? hooksIn(this.declared.notFound.get(scope)) : this.routes.find(isItsRoute)?.hooks ?? []
+    const hookGuards = this.guardsAmong([...this.declared.hooksAround(scope), ...own])
+    return new RoutePlan(this.registrations, { scope, url, config: config.basicAuth, hookGuards })
   }
 }
 
-function namesIn (route: PrintedRoute | undefined): string[] {
-  return Object.values(route?.hooks ?? {}).flatMap((names) => names ?? [])
+export function routeTableOf (scope: FastifyInstance): RouteTable {
+  const table: RouteTable | undefined = Reflect.get(scope, TABLE)
+  table?.declared.watch(scope)
+  return table ?? new RouteTable(scopesAround(scope).at(-1) as FastifyInstance, scope)
 }
 
-/** By each app's root. Its server would not do: two apps can share one, and a restarted app keeps the old one's. */
-const tables = new WeakMap<FastifyInstance, RouteTable>()
-
-export function routeTableOf (instance: FastifyInstance): RouteTable {
-  const root = scopesAround(instance).at(-1) as FastifyInstance
-  const table = tables.get(root) ?? new RouteTable(root, instance)
-  tables.set(root, table)
-  return table
-}
-
-function watchNewApp (message: unknown): void {
+function watchNewApp (message: unknown): RouteTable {
   const { fastify } = message as { fastify: FastifyInstance }
-  tables.set(fastify, new RouteTable(fastify, undefined))
+  return Reflect.get(fastify, TABLE) ?? new RouteTable(fastify)
 }
 
 // Jest loads this file anew for each test file. Each load takes the place of the last, whose whole sandbox the

@@ -22,8 +22,9 @@ export function weakHashWarning (place: string, users: readonly WeakUser[]): str
 
 /** Why a plain password may have been meant as a hash. The text never quotes it. */
 export function doubtAboutPassword (password: string, isFromEnvironment: boolean): string | undefined {
-  // MD5, SHA-1, SHA-256 and SHA-512.
-  if (/^(?:[0-9a-f]{32}|[0-9a-f]{40}|[0-9a-f]{64}|[0-9a-f]{128})$/i.test(password)) {
+  // MD5, SHA-1, SHA-256 and SHA-512. In BASIC_AUTH_PASSWORD, the longer ones are mostly `openssl rand -hex`.
+  const digestLengths = isFromEnvironment ? [32] : [32, 40, 64, 128]
+  if (digestLengths.includes(password.length) && /^[0-9a-f]+$/i.test(password)) {
     return 'this password looks like a digest in hex, but it has no prefix, so the text itself is the password. ' +
       'For a digest, put {SHA}, {SHA256} or {SHA512} before it. For a password or a token, put {PLAIN} before it.'
   }

@@ -140,8 +140,8 @@ t.test(
     app.get('/*', whoami)
     await app.serve()
     const status = async (target, headers) => (await rawRequest(app, target, headers)).statusCode
-    t.equal(await status('/a/public/x'), 200)
-    for (const rest of ['..;/x', '%252e%252e/x', 'x%2fy', 'x\\y', 'x//y', './x', 'x;y']) {
+    t.strictSame([await status('/a/public/x'), await status('/a/public/x%2fy')], [200, 200])
+    for (const rest of ['..;/x', '%252e%252e/x', '..%2fx', 'x\\y', 'x//y', './x', 'x;y']) {
       t.equal(await status(`/a/public/${rest}`), 401, rest)
     }
     t.equal(await status('/a/../b/x', { authorization: header('ops', 'right') }), 401)
