@@ -1,31 +1,38 @@
 'use strict'
 
-// node bench/chart.js draws docs/chart.svg from the table in docs/performance.md.
-const { readFileSync, writeFileSync } = require('node:fs')
-const { join } = require('node:path')
+const { LABELS } = require('./setups')
 
-const BARS = {
-  'fastify-basic-guard': '`users`, bcrypt',
-  Caddy: 'Caddy, bcrypt',
-  nginx: 'nginx, bcrypt',
-  '@fastify/basic-auth + bcryptjs': '`@fastify/basic-auth`, `bcryptjs`'
-}
+const GREY = '#8c959f'
+const GREEN = '#1a7f64'
 
-const docs = join(__dirname, '..', 'docs')
-const lines = readFileSync(join(docs, 'performance.md'), 'utf8').split('\n')
+const BARS = [
+  { setup: 'bare', label: 'Fastify with no login', colour: GREY },
+  { setup: 'peer', label: '@fastify/basic-auth, plain password', colour: GREY },
+  { setup: 'plain', label: 'fastify-basic-guard, plain password', colour: GREEN },
+  { setup: 'list', label: 'fastify-basic-guard, bcrypt', colour: GREEN },
+  { setup: 'findUser', label: 'fastify-basic-guard, bcrypt by findUser', colour: GREEN }
+]
 
-const bars = Object.entries(BARS).map(([label, name], index) => {
-  const share = parseFloat(lines.find((line) => line.startsWith(`| ${name} |`)).split('|')[2])
-  const [y, width] = [44 + index * 28, Math.max(1, Math.round(share * 320))]
-  return `  <text x="222" y="${y + 14}" text-anchor="end">${label}</text>
-  <rect x="232" y="${y}" width="${width}" height="18" fill="${index === 0 ? '#1a7f64' : '#8c959f'}"/>
-  <text x="${240 + width}" y="${y + 14}">${Number((share * 100).toPrecision(2))}%</text>`
-})
-
-const style = 'font-family="sans-serif" font-size="13" fill="#1f2328"'
-writeFileSync(join(docs, 'chart.svg'), `<svg xmlns="http://www.w3.org/2000/svg" width="600" height="166" ${style}>
-  <rect width="600" height="166" rx="6" fill="#f6f8fa"/>
-  <text x="16" y="26" font-weight="bold">Speed with a bcrypt user, as a share of each server's own open route</text>
+/** The README's chart as SVG, from the first table in the text of docs/performance.md. */
+function drawChart (page) {
+  const counts = BARS.map(({ setup }) => {
+    const line = page.split('\n').find((line) => line.startsWith(`| ${LABELS[setup]} |`))
+    return Number(line.split('|')[2].replaceAll(',', ''))
+  })
+  const bars = BARS.map(({ label, colour }, index) => {
+    const top = 44 + index * 28
+    const width = Math.round(counts[index] / Math.max(...counts) * 290)
+    return `  <text x="272" y="${top + 14}" text-anchor="end">${label}</text>
+  <rect x="282" y="${top}" width="${width}" height="18" fill="${colour}"/>
+  <text x="${290 + width}" y="${top + 14}">${counts[index].toLocaleString('en')}</text>`
+  })
+  const size = `width="640" height="${54 + BARS.length * 28}"`
+  return `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1f2328">
+  <rect ${size} rx="6" fill="#f6f8fa"/>
+  <text x="16" y="26" font-weight="bold">CPU instructions per request from a returning user (fewer is better)</text>
 ${bars.join('\n')}
 </svg>
-`)
+`
+}
+
+module.exports = { drawChart }

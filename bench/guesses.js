@@ -2,27 +2,17 @@
 
 // How many passwords a second a guesser can test against a user who is logged in, by the two ways to read a cache.
 // A guess counts only if that way would have told the right password from a wrong one, so the right one is mixed in.
-const { Agent, get } = require('node:http')
+const { Agent } = require('node:http')
 const { setTimeout: sleep } = require('node:timers/promises')
-const { basicAuthHeader } = require('fastify-basic-guard')
 const { which } = require('../test/support/programs')
-const { startFastify } = require('./load')
-const { figure, row } = require('./measure')
+const { ask, startFastify } = require('./load')
+const { figure, isChosen, row, table } = require('./measure')
 const { startOther } = require('./other-servers')
+const { NAME, PASSWORD } = require('./setups')
 
 const SECONDS = 5
 const PATIENCE = 25
 const RIGHT_EVERY = 20
-
-/** Gives the status, or 0 if the client has hung up after `patience` milliseconds. */
-function ask (url, password, options, patience) {
-  const headers = { authorization: basicAuthHeader('ops', password) }
-  return new Promise((resolve) => {
-    const request = get(url, { ...options, headers }, (response) => resolve(response.resume().statusCode))
-    request.on('error', () => resolve(0))
-    if (patience !== undefined) request.setTimeout(patience, () => request.destroy())
-  })
-}
 
 /** `connections` guess side by side, from an address that has never logged in. */
 async function guessRate (url, connections, patience) {
@@ -33,8 +23,9 @@ async function guessRate (url, connections, patience) {
   async function guess () {
     const isRight = ++count.sent % RIGHT_EVERY === 0
     count[isRight ? 'right' : 'wrong']++
-    const password = isRight ? 'right' : `guess ${count.sent}`
-    const status = await ask(url, password, { agent, localAddress: '127.0.0.2' }, patience)
+    // Each wrong password is new, since the cache would answer a repeated one, which tells a guesser nothing.
+    const password = isRight ? PASSWORD : `guess ${count.sent}`
+    const { status } = await ask(url, NAME, password, { agent, localAddress: '127.0.0.2', patience })
     if (performance.now() > end) return
     if (status === 200) count.found++
     if (status === 401) count.refused++
@@ -50,19 +41,20 @@ async function guessRate (url, connections, patience) {
 module.exports = async function guesses () {
   const options = { pinned: false }
   const servers = {
-    'the defaults': () => startFastify('users', options),
+    'The defaults': () => startFastify('list', options),
     '`cache: false`': () => startFastify('noCache', options),
     '`cache.pace: false`': () => startFastify('noPacing', options),
     ...which('caddy') && { Caddy: () => startOther('caddy', options) }
   }
-  for (const [name, start] of Object.entries(servers)) {
+  table('Server', 'Waiting for each reply', `Hanging up after ${PATIENCE} ms`, 'On 300 connections')
+  for (const [name, start] of Object.entries(servers).filter(([name]) => isChosen(name))) {
     const rates = []
     for (const [connections, patience] of [[2], [8, PATIENCE], [300]]) {
       const server = await start()
-      await ask(server.guarded, 'right', {})
+      await ask(server.guarded, NAME, PASSWORD)
       rates.push(figure(await guessRate(server.guarded, connections, patience)))
       await server.stop()
     }
-    row(`Guesses a second, ${name}`, `waiting ${rates[0]}, hanging up ${rates[1]}, with the queue full ${rates[2]}`)
+    row(name, ...rates)
   }
 }

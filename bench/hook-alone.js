@@ -1,50 +1,34 @@
 'use strict'
 
-// Calls a hook with no server around it: a real request and reply of Fastify's, made anew for each call.
+// Calls the hook with no server around it, on a request and a reply of Fastify's that are made anew for each call.
+const { ServerResponse } = require('node:http')
 const Fastify = require('fastify')
+const basicAuth = require('fastify-basic-guard')
+const { headerOf } = require('./setups')
 
-const noop = () => {}
-
-/** Registers the plugin. `run(header, address)` calls its hook once, and gives the status. */
-async function hookOf (plugin, options) {
+/** Registers the plugin. `logIn` calls its hook once, and gives the status. */
+async function hookOf (options) {
   const app = Fastify()
-  await app.register(plugin, options)
-  const hook = app.basicAuth
-  let model
-  app.get('/', async (request, reply) => (model = { request, reply }).request.url)
+  await app.register(basicAuth, options)
+  let Request, Reply
+  app.get('/guarded', { onRequest: app.basicAuth }, async () => '')
+  app.get('/', async (request, reply) => {
+    Request = request.constructor
+    Reply = reply.constructor
+    return ''
+  })
   await app.inject('/')
-  const [Request, Reply] = [model.request.constructor, model.reply.constructor]
 
-  /** Gives a request and its reply. The header is a fresh, flat string, as Node's parser makes it. */
-  function prepare (header, remoteAddress = '127.0.0.1') {
-    const headers = { host: 'localhost' }
-    if (header !== undefined) headers.authorization = header.toString('latin1')
+  function logIn (username, password, remoteAddress = '127.0.0.1') {
+    const headers = { host: 'localhost', authorization: headerOf(username, password) }
     const raw = { headers, socket: { remoteAddress }, method: 'GET', url: '/' }
     const request = new Request('id', {}, raw, {}, app.log, {})
-    const response = { getHeader: noop, hasHeader: noop, removeHeader: noop, writeHead: noop, statusCode: 200 }
-    return [request, new Reply(response, request, app.log)]
+    const reply = new Reply(new ServerResponse(raw), request, app.log)
+    return new Promise((resolve) => {
+      app.basicAuth(request, reply, (error) => resolve(error?.statusCode ?? 200))
+    })
   }
-  const run = (header, address) => new Promise((resolve) => {
-    hook.call(app, ...prepare(header, address), (error) => resolve(error?.statusCode ?? 200))
-  })
-  return { app, hook, prepare, run }
+  return { app, logIn }
 }
 
-const headerOf = (username, password) => Buffer.from(`Basic ${btoa(`${username}:${password}`)}`)
-
-/** Nanoseconds per call of a hook that does not wait. */
-function timeCalls ({ app, hook, prepare }, header, status, batches = 100) {
-  const size = 500
-  let [elapsed, matching] = [0, 0]
-  const done = (error) => { if ((error?.statusCode ?? 200) === status) matching++ }
-  for (let batch = 0; batch < batches; batch++) {
-    const calls = Array.from({ length: size }, () => prepare(header))
-    const started = performance.now()
-    for (const [request, reply] of calls) hook.call(app, request, reply, done)
-    elapsed += performance.now() - started
-  }
-  if (matching !== size * batches) throw new Error(`Only ${matching} calls ended at once with ${status}`)
-  return elapsed * 1e6 / matching
-}
-
-module.exports = { headerOf, hookOf, timeCalls }
+module.exports = { hookOf }

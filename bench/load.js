@@ -2,12 +2,14 @@
 
 // Starts servers on one core, and loads them with wrk from the other. Everything stays on loopback.
 const { execFile } = require('node:child_process')
+const { get } = require('node:http')
 const { availableParallelism } = require('node:os')
 const { join } = require('node:path')
 const { promisify } = require('node:util')
 const { launch, which } = require('../test/support/programs')
 const { until } = require('../test/support/time')
 const { freePort } = require('../test/support/sockets')
+const { NAME, PASSWORD, headerOf } = require('./setups')
 
 const PINNED = which('taskset') !== undefined && availableParallelism() > 1
 
@@ -19,17 +21,18 @@ function onCore (core, command, args) {
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 
 /** `commandFor` gets a free port, and gives the command and its arguments. */
-async function startServer (commandFor, { pinned = true, env } = {}) {
+async function startServer (commandFor, { pinned = true, env, guardedFolder = 'guarded' } = {}) {
   const port = await freePort()
   const { child, ended } = launch(...onCore(pinned ? 0 : undefined, ...commandFor(port)), { env })
-  const [open, guarded] = ['open', 'guarded'].map((name) => `http://127.0.0.1:${port}/${name}/7`)
+  const [open, guarded] = ['open', guardedFolder].map((name) => `http://127.0.0.1:${port}/${name}/7`)
   await until(() => fetch(open).then(({ ok }) => ok, () => false))
   const signal = child.spawnargs.includes('caddyfile') ? 'SIGKILL' : 'SIGTERM'
   return { open, guarded, stop: () => child.kill(signal) && ended }
 }
 
 function startFastify (setup, options) {
-  return startServer((port) => [process.execPath, [join(__dirname, 'server.js'), setup, String(port)]], options)
+  const commandFor = (port) => [process.execPath, [join(__dirname, 'server.js'), setup, String(port)]]
+  return startServer(commandFor, { ...options, guardedFolder: 'items' })
 }
 
 /** Redis shares the core of the load, as it would have a machine of its own. */
@@ -41,18 +44,26 @@ async function startRedis () {
   return { port, stop: () => child.kill() && ended }
 }
 
-/**
- * Gives requests a second. `login` is `name:password`, where `#` stands for a number that counts up to `modulo`.
- * Throws if any reply is not `status`, where 200 stands for any below 400.
- */
-async function wrk (url, { login = 'ops:right', modulo = 1, status = 200, seconds = 1, connections = 16 } = {}) {
-  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', join(__dirname, 'wrk.lua')]
-  const args = [...flags, url, '--', login, String(modulo), String(status)]
+/** Gives one request's status and time. The status is 0 if the client hung up, after `patience` milliseconds. */
+function ask (url, username, password, { patience, ...options } = {}) {
+  const started = performance.now()
+  return new Promise((resolve) => {
+    const finish = (status) => resolve({ status, time: performance.now() - started })
+    const headers = { authorization: headerOf(username, password) }
+    const request = get(url, { ...options, headers }, (response) => finish(response.resume().statusCode))
+    request.on('error', () => finish(0))
+    if (patience !== undefined) request.setTimeout(patience, () => request.destroy())
+  })
+}
+
+/** Gives the requests of one second, and throws if any is refused. A `#` in `username` counts through `users`. */
+async function wrk (url, { username = NAME, users = 1, connections = 16 } = {}) {
+  const flags = ['-t1', `-c${connections}`, '-d1s', '--timeout', '30s', '-s', join(__dirname, 'wrk.lua')]
+  const args = [...flags, url, '--', `${username}:${PASSWORD}`, String(users)]
   const { stdout } = await promisify(execFile)(...onCore(1, 'wrk', args))
-  const { requests, microseconds, unexpected } = JSON.parse(stdout.trim().split('\n').at(-1))
-  const isSound = unexpected === 0 && requests > 0
-  if (!isSound) throw new Error(`${url}: ${unexpected} of ${requests} replies were not ${status}`)
+  const { requests, microseconds, failed } = JSON.parse(stdout.trim().split('\n').at(-1))
+  if (failed > 0 || requests === 0) throw new Error(`${url}: ${failed} of ${requests} requests failed`)
   return requests / microseconds * 1e6
 }
 
-module.exports = { PINNED, startFastify, startRedis, startServer, wrk }
+module.exports = { PINNED, ask, startFastify, startRedis, startServer, wrk }

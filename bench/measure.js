@@ -1,11 +1,16 @@
 'use strict'
 
 // Rounds, medians and the printing of results.
+const { mkdtempSync, rmSync } = require('node:fs')
+const { tmpdir } = require('node:os')
+const { join } = require('node:path')
 
 function median (values) {
   const sorted = [...values].sort((a, b) => a - b)
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
 }
+
+const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]
 
 /** Gives each case's results. The order turns with each round, so that a slow moment hits all cases alike. */
 async function interleave (rounds, cases) {
@@ -28,6 +33,20 @@ function spread (values, unit = '') {
   return `${figure(median(values))}${unit} (${figure(sorted[quarter])} to ${figure(sorted.at(-1 - quarter))})`
 }
 
-const row = (name, result) => console.log(`| ${name} | ${result} |`)
+const row = (...cells) => console.log(`| ${cells.join(' | ')} |`)
 
-module.exports = { figure, interleave, median, ratios, row, spread }
+function table (...columns) {
+  row(...columns)
+  row(...columns.map(() => '---'))
+}
+
+const isChosen = (label) => new RegExp(process.env.CASES ?? '').test(label)
+
+/** A directory that goes with the process. Gives a function from a name to its path. */
+function scratchFolder () {
+  const directory = mkdtempSync(join(tmpdir(), 'bench-'))
+  process.on('exit', () => rmSync(directory, { recursive: true }))
+  return (name = '') => join(directory, name)
+}
+
+module.exports = { figure, interleave, isChosen, median, percentile, ratios, row, scratchFolder, spread, table }

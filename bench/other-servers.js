@@ -1,13 +1,12 @@
 'use strict'
 
 // Caddy and nginx, with the same routes and the same hash as our server.
-const { chmodSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs')
-const { tmpdir } = require('node:os')
-const { join } = require('node:path')
+const { chmodSync, mkdirSync, writeFileSync } = require('node:fs')
 const { nginxConfig } = require('../test/support/nginx')
 const { which } = require('../test/support/programs')
 const { startServer } = require('./load')
-const { HASH } = require('./setups')
+const { scratchFolder } = require('./measure')
+const { HASH, NAME } = require('./setups')
 
 const caddyfile = (port) => `{
   admin off
@@ -16,7 +15,7 @@ const caddyfile = (port) => `{
 http://127.0.0.1:${port} {
   bind 127.0.0.1
   basicauth /guarded/* {
-    ops ${HASH}
+    ${NAME} ${HASH}
   }
   respond "hello"
 }
@@ -29,18 +28,17 @@ const COMMANDS = {
   },
   nginx (port, path) {
     for (const name of ['open', 'guarded']) mkdirSync(path(name))
-    const files = { 'open/7': 'hello', 'guarded/7': 'hello', users: `ops:${HASH}\n`, config: nginxConfig(path, port) }
+    const users = `${NAME}:${HASH}\n`
+    const files = { 'open/7': 'hello', 'guarded/7': 'hello', users, config: nginxConfig(path, port) }
     for (const [name, text] of Object.entries(files)) writeFileSync(path(name), text)
     return [which('nginx'), ['-e', 'stderr', '-c', path('config')]]
   }
 }
 
 async function startOther (name, options) {
-  const directory = mkdtempSync(join(tmpdir(), 'bench-'))
-  process.on('exit', () => rmSync(directory, { recursive: true }))
-  chmodSync(directory, 0o755)
-  const path = (file = '') => join(directory, file)
-  const env = { XDG_CONFIG_HOME: directory, XDG_DATA_HOME: directory }
+  const path = scratchFolder()
+  chmodSync(path(), 0o755)
+  const env = { XDG_CONFIG_HOME: path(), XDG_DATA_HOME: path() }
   return startServer((port) => COMMANDS[name](port, path), { env, ...options })
 }
 

@@ -1,99 +1,128 @@
 'use strict'
 
-// What the server under load guards its route with: the plugin, and its options.
-const { hash, randomBytes } = require('node:crypto')
-const fp = require('fastify-plugin')
-const peer = require('@fastify/basic-auth')
-const bcrypt = require('bcryptjs')
-const basicAuth = require('fastify-basic-guard')
+// How the route under test is guarded. Counts and loads use the same set-ups.
 
-/** bcrypt of "right", at cost 10. */
-const HASH = '$2b$10$vbAnmgqVirD/RDRoS0HFHe0WB7K6bMLUanBiwfm2GteiVboo2oPN2'
+const PASSWORD = 'correct horse 42'
 
-function numbered (count, password) {
-  return Array.from({ length: count }, (_, index) => ({ username: `user${index}`, password }))
-}
+/** bcrypt of the password, at cost 10. */
+const HASH = '$2b$10$8BCXo6tV/ZAxAFE6HGtEjeROhFDBZHy3cJJoQXhGiAi3ZDJcEg4ke'
 
-const users = [{ username: 'ops', password: HASH, roles: ['admin'] }, ...numbered(30, HASH)]
-const isRight = (username, password) => username === 'ops' && password === 'right'
+/** The same at cost 4. A cached login costs the same at any cost, and this one warms up sooner. */
+const CHEAP_HASH = '$2b$04$iivtsO8sT3.IEfoH1j/hfejdRj.KmvZlXdSMC3f7.OPM9Hm/agrz6'
+
+// One more than there are connections, so that no connection sees the same user twice in a row.
+const NAMES = Array.from({ length: 17 }, (_, index) => `user${index + 10}`)
+const [NAME] = NAMES
+
+const PATHS = { paths: ['/items/**'] }
+
+const headerOf = (username, password) => `Basic ${btoa(`${username}:${password}`)}`
+
+const listOf = (passwordHash) => Object.fromEntries(NAMES.map((name) => [name, { passwordHash, roles: ['admin'] }]))
 
 /** A new row of six fields, as a driver makes one for each query. */
-function rowOf (username) {
-  if (username !== 'ops') return null
-  return { id: 7, username, passwordHash: HASH, roles: ['admin'], email: 'ops@example.com', enabled: true }
-}
-
-function validate (username, password) {
-  if (!isRight(username, password)) return false
-  return { id: 7, username, name: 'Operations', roles: ['admin'], email: 'ops@example.com', enabled: true }
+function rowOf (username, passwordHash) {
+  return { id: 7, username, passwordHash, roles: ['admin'], email: 'ana@example.com', team: 'red' }
 }
 
 /** A look-up by name among 10,000 rows in SQLite. */
-function sqliteLookup () {
+function sqliteLookup (hash) {
   const db = new (require('node-sqlite3-wasm').Database)()
   db.exec('CREATE TABLE users (id INTEGER PRIMARY KEY, username TEXT UNIQUE, passwordHash, name, email, enabled)')
-  const insert = db.prepare("INSERT INTO users VALUES (NULL, ?, ?, 'Operations', 'ops@example.com', 1)")
-  for (const { username } of [...numbered(9999), { username: 'ops' }]) insert.run([username, HASH])
+  const insert = db.prepare("INSERT INTO users VALUES (NULL, ?, ?, 'Ana', 'ana@example.com', 1)")
+  for (let index = 0; index < 10_000; index++) insert.run([`user${index}`, hash])
   const select = db.prepare('SELECT * FROM users WHERE username = ?')
   return (username) => select.all([username])[0]
 }
 
-/** The least that any safe cache can do: one keyed digest of the header, one look-up, and a user. */
-const digestOnly = fp(async (scope) => {
-  const [secret, cache] = [randomBytes(11).toString('hex'), new Map([['other', 0]])]
-  scope.decorate('basicAuth', (request, reply, done) => {
-    const known = cache.get(hash('sha256', secret + request.headers.authorization, 'binary'))
-    request.user = { username: 'ops', roles: [], claims: {}, known }
-    done()
-  })
-})
+const ours = (options) => ({ plugin: require('fastify-basic-guard'), options })
+const theirs = (validate) => ({ plugin: require('@fastify/basic-auth'), options: { validate } })
 
-const ours = (options) => [basicAuth, options]
-const theirs = (admits) => [peer, {
-  validate: async (username, password) => admits(username, password) ? undefined : new Error('Wrong')
-}]
-
+/** Each gets the users' hash. The route has the plugin's hook, unless it is open or under `protect`. */
 const SETUPS = {
-  users: () => ours({ users }),
-  noCacheControl: () => ours({ users, cacheControl: false }),
-  noPacing: () => ours({ users, cache: { pace: false } }),
-  noCache: () => ours({ users, cache: false }),
-  // A cached login costs the same at any bcrypt cost, and a low one lets 1,000 users warm up in seconds.
-  many: () => ours({ users: numbered(100_000, bcrypt.hashSync('right', 4)) }),
-  single: () => ours({ users: numbered(1, HASH) }),
-  rules: () => ours({
-    users,
-    protect: { paths: ['/guarded/**', '/other/**'], except: ['/guarded/health'] },
+  bare: () => ({ isOpen: true }),
+  open: (hash) => ({ ...ours({ users: listOf(hash) }), isOpen: true }),
+  plain: () => ours({ users: { [NAME]: PASSWORD } }),
+  plainPaths: () => ours({ users: { [NAME]: PASSWORD }, protect: PATHS }),
+  list: (hash) => ours({ users: listOf(hash) }),
+  protect: (hash) => ours({ users: listOf(hash), protect: true }),
+  noCacheControl: (hash) => ours({ users: listOf(hash), cacheControl: false }),
+  noPacing: (hash) => ours({ users: listOf(hash), cache: { pace: false } }),
+  noCache: (hash) => ours({ users: listOf(hash), cache: false }),
+  many: () => ours({
+    users: Array.from({ length: 100_000 }, (_, index) => ({ username: `user${index}`, passwordHash: CHEAP_HASH }))
+  }),
+  rules: (hash) => ours({
+    users: listOf(hash),
+    protect: PATHS,
     roles: ['admin'],
-    ip: { allow: ['127.0.0.0/8', '10.0.0.0/8'], deny: ['10.0.0.13'] },
-    schedule: [{ to: '12:00', timeZone: 'Europe/Rome' }, { from: '12:00', timeZone: 'Europe/Rome' }],
+    ip: { allow: ['127.0.0.0/8'] },
+    schedule: { from: '00:00', to: '24:00' },
     lockout: true
   }),
-  validate: () => ours({ validate: async (username, password) => validate(username, password) }),
-  cachedValidate: () => ours({ ...SETUPS.validate()[1], cache: { validate: true } }),
-  findUser: () => ours({ findUser: async (username) => rowOf(username) }),
-  findUserLockout: () => ours({ ...SETUPS.findUser()[1], lockout: true }),
-  findUserSignal: () => ours({ findUser: async (name, request, signal) => signal.aborted ? null : rowOf(name) }),
-  redis () {
+  redis (hash) {
     const client = new (require('ioredis'))({ host: '127.0.0.1', port: Number(process.env.REDIS_PORT) })
-    return ours({ users, lockout: { store: basicAuth.redisStore(client), onStoreError: 'refuse' } })
+    const store = require('fastify-basic-guard').redisStore(client)
+    return ours({ users: listOf(hash), lockout: { store, onStoreError: 'refuse' } })
   },
-  sqlite () {
-    const lookUp = sqliteLookup()
+  validate: () => ours({ validate: async (username, password) => password === PASSWORD }),
+  findUser: (hash) => ours({ findUser: async (username) => rowOf(username, hash) }),
+  findUserLockout: (hash) => ours({ findUser: async (username) => rowOf(username, hash), lockout: true }),
+  findUserSignal: (hash) => ours({
+    findUser: async (username, request, signal) => signal.aborted ? null : rowOf(username, hash)
+  }),
+  sqlite (hash) {
+    const lookUp = sqliteLookup(hash)
     return ours({ findUser: async (username) => lookUp(username) })
   },
 
-  digestOnly: () => [digestOnly, {}],
-  peer: () => theirs(isRight),
-  peerSqlite () {
-    const lookUp = sqliteLookup()
-    return theirs((username, password) => lookUp(username) !== undefined && password === 'right')
+  peer: () => theirs(async (username, password) => {
+    if (password !== PASSWORD) return new Error('Wrong')
+  }),
+  peerSqlite (hash) {
+    const lookUp = sqliteLookup(hash)
+    return theirs(async (username, password) => {
+      if (lookUp(username) === undefined || password !== PASSWORD) return new Error('Wrong')
+    })
   },
-  peerBcrypt: () => [peer, {
-    async validate (username, password) {
-      if (!(await bcrypt.compare(password, HASH) && username === 'ops')) return new Error('Wrong')
-    }
-  }]
+  peerBcrypt (hash) {
+    const { compare } = require('bcryptjs')
+    return theirs(async (username, password) => {
+      if (!await compare(password, hash)) return new Error('Wrong')
+    })
+  }
 }
 
-module.exports = { HASH, SETUPS, isRight }
+/** The names of the rows in docs/performance.md. */
+const LABELS = {
+  bare: 'Bare Fastify',
+  open: 'An open route beside the plugin',
+  plain: 'One plain password',
+  plainPaths: 'One plain password, by `protect.paths`',
+  list: 'A listed bcrypt user',
+  protect: 'A listed bcrypt user, by `protect`',
+  noCacheControl: 'A listed bcrypt user, with `cacheControl: false`',
+  many: '1,000 active bcrypt users of 100,000',
+  rules: 'Paths, roles, addresses, schedule and lockout',
+  redis: 'A listed bcrypt user, with lockout in Redis',
+  validate: '`validate`',
+  findUser: '`findUser`',
+  findUserLockout: '`findUser`, with lockout',
+  findUserSignal: '`findUser` that takes `signal`',
+  sqlite: '`findUser` on SQLite',
+  peer: 'The peer, with `===`',
+  peerSqlite: 'The peer on SQLite, with `===`',
+  peerBcrypt: 'The peer, with `bcryptjs`'
+}
+
+const hello = async () => ({ hello: 'world' })
+
+/** Gives an app or a scope the route `/items/:id`, as the set-up has it. */
+async function mount (app, setup, hash) {
+  const { plugin, options, isOpen = false } = SETUPS[setup](hash)
+  if (plugin !== undefined) await app.register(plugin, options)
+  app.get('/items/:id', isOpen || options.protect ? {} : { onRequest: app.basicAuth }, hello)
+  return { isGuarded: !isOpen }
+}
+
+module.exports = { CHEAP_HASH, HASH, LABELS, NAME, NAMES, PASSWORD, headerOf, hello, mount }

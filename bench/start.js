@@ -1,38 +1,43 @@
 'use strict'
 
-// The time to load and register, each in a new process.
+// The CPU time to import and to register, each in a new process that has loaded Fastify.
 const { execFileSync } = require('node:child_process')
-const { mkdtempSync, rmSync, writeFileSync } = require('node:fs')
-const { tmpdir } = require('node:os')
-const { join } = require('node:path')
-const { interleave, ratios, row, spread } = require('./measure')
-const { HASH } = require('./setups')
+const { writeFileSync } = require('node:fs')
+const { interleave, row, scratchFolder, spread, table } = require('./measure')
+const { HASH, PASSWORD } = require('./setups')
 
-function startWith (options) {
-  return JSON.parse(execFileSync(process.execPath, ['-e', `(async () => {
+/** Gives the milliseconds of CPU that `measured` takes, in all threads, after `prepared` has run. */
+function cpuTimeOf (measured, prepared = '') {
+  return () => Number(execFileSync(process.execPath, ['-e', `(async () => {
     const app = require('fastify')()
     await app.register(async () => {})
-    const started = performance.now()
-    const plugin = require('fastify-basic-guard')
-    const loaded = performance.now()
-    await app.register(plugin, ${JSON.stringify(options)})
-    const eager = Object.keys(require.cache).filter((path) => /piscina|bcryptjs|hash-wasm/.test(path)).length
-    console.log(JSON.stringify({ total: performance.now() - started, register: performance.now() - loaded, eager }))
-  })()`], { cwd: __dirname }))
+    ${prepared}
+    const before = process.cpuUsage()
+    ${measured}
+    const { user, system } = process.cpuUsage(before)
+    console.log((user + system) / 1000)
+  })()`]))
+}
+
+function registering (options) {
+  const imported = "const plugin = require('fastify-basic-guard')"
+  return cpuTimeOf(`await app.register(plugin, ${JSON.stringify(options)})`, imported)
 }
 
 module.exports = async function start () {
-  const directory = mkdtempSync(join(tmpdir(), 'bench-'))
-  const withFile = (count) => {
-    const htpasswd = join(directory, String(count))
+  const path = scratchFolder()
+  function withFile (count) {
+    const htpasswd = path(String(count))
     writeFileSync(htpasswd, Array.from({ length: count }, (_, index) => `user${index}:${HASH}\n`).join(''))
-    return () => startWith({ htpasswd }).register
+    return registering({ htpasswd })
   }
-  const cases = { plain: () => startWith({ users: { ops: HASH } }), small: withFile(10_000), large: withFile(100_000) }
-  const { plain, small, large } = await interleave(11, cases)
-  rmSync(directory, { recursive: true })
-  const time = spread(plain.map(({ total }) => total), ' ms')
-  row('Loading and registering', `${time} on top of Fastify; hash or worker files loaded: ${plain[0].eager}`)
-  const growth = spread(ratios(large, small))
-  row('A password file of 100,000 users', `${spread(large, ' ms')}, ${growth} times the time for 10,000`)
+  const times = await interleave(11, {
+    'Importing the package': cpuTimeOf("require('fastify-basic-guard')"),
+    'Importing the peer': cpuTimeOf("require('@fastify/basic-auth')"),
+    'Registering with one plain password': registering({ users: { ops: PASSWORD }, protect: true }),
+    'Registering with a password file of 10,000 users': withFile(10_000),
+    'Registering with a password file of 100,000 users': withFile(100_000)
+  })
+  table('Step', 'CPU time')
+  for (const [label, rounds] of Object.entries(times)) row(label, spread(rounds, ' ms'))
 }

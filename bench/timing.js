@@ -1,50 +1,42 @@
 'use strict'
 
-// What a refusal's time tells of a name, and how many hashes a burst costs.
-const { subscribe } = require('node:diagnostics_channel')
-const { mkdtempSync, rmSync, writeFileSync } = require('node:fs')
-const { tmpdir } = require('node:os')
-const { join } = require('node:path')
-const basicAuth = require('fastify-basic-guard')
-const { headerOf, hookOf } = require('./hook-alone')
-const { figure, interleave, median, row } = require('./measure')
-const { HASH } = require('./setups')
+// What the time of a refusal tells about a name.
+const { writeFileSync } = require('node:fs')
+const { hookOf } = require('./hook-alone')
+const { figure, interleave, median, row, scratchFolder, table } = require('./measure')
+const { HASH, PASSWORD } = require('./setups')
 
-async function unknownAgainstWrong (options, rounds) {
-  const { app, run } = await hookOf(basicAuth, options)
-  await run(headerOf('ops', 'right'))
+const HASHED_ROUNDS = 50
+const QUICK_ROUNDS = 20_000
+
+/** The median time for an unknown name, divided by that for a known one. `passwordFor` gets the round. */
+async function unknownAgainstKnown (logIn, rounds, passwordFor) {
   const timed = (username) => async (round) => {
-    const header = headerOf(username, `guess ${round}`)
+    const password = passwordFor(round)
     const started = performance.now()
-    if (await run(header) !== 401) throw new Error('A guess was not refused')
+    if (await logIn(username, password) !== 401) throw new Error('A guess was not refused')
     return performance.now() - started
   }
-  const { unknown, wrong } = await interleave(rounds, { unknown: timed('eve'), wrong: timed('ops') })
-  await app.close()
-  return figure(median(unknown) / median(wrong))
+  const { unknown, known } = await interleave(rounds, { unknown: timed('eve'), known: timed('ops') })
+  return figure(median(unknown) / median(known))
 }
 
 module.exports = async function timing () {
-  const directory = mkdtempSync(join(tmpdir(), 'bench-'))
-  const htpasswd = join(directory, 'users')
+  const htpasswd = scratchFolder()('users')
   writeFileSync(htpasswd, `ops:${HASH}\n`)
   const sources = {
-    '`users`': [{ users: { ops: HASH } }, 150],
-    '`htpasswd`': [{ htpasswd }, 150],
-    '`findUser`': [{ findUser: async (name) => name === 'ops' ? { passwordHash: HASH } : null }, 150],
-    '`validate` behind `users`': [{ users: { ops: HASH }, validate: async () => false }, 150],
-    'plain `users`': [{ users: { ops: 'right' } }, 50_000]
+    '`users`': [{ users: { ops: HASH } }],
+    '`htpasswd`': [{ htpasswd }],
+    '`findUser`': [{ findUser: async (name) => name === 'ops' ? { passwordHash: HASH } : null }],
+    '`validate` behind `users`': [{ users: { ops: HASH }, validate: async () => false }],
+    '`users`, with a plain password': [{ users: { ops: PASSWORD } }, QUICK_ROUNDS]
   }
-  const results = []
-  for (const [name, source] of Object.entries(sources)) results.push(`${name} ${await unknownAgainstWrong(...source)}`)
-  row('Unknown name against wrong password, ratio of medians', results.join(', '))
-  rmSync(directory, { recursive: true })
-
-  let hashes = 0
-  subscribe('fastify-basic-guard.hash', () => hashes++)
-  const { app, run } = await hookOf(basicAuth, { users: { ops: HASH } })
-  const statuses = await Promise.all(Array.from({ length: 200 }, () => run(headerOf('ops', 'right'))))
-  const admitted = statuses.filter((status) => status === 200).length
-  row('200 parallel first requests of one user', `${admitted} admitted, hashes: ${hashes}`)
-  await app.close()
+  table('Source', 'A new wrong password', 'The same wrong password again')
+  for (const [label, [options, rounds = HASHED_ROUNDS]] of Object.entries(sources)) {
+    const { app, logIn } = await hookOf(options)
+    await logIn('ops', PASSWORD)
+    const fresh = await unknownAgainstKnown(logIn, rounds, (round) => `guess ${round}`)
+    row(label, fresh, await unknownAgainstKnown(logIn, rounds, () => 'guess 0'))
+    await app.close()
+  }
 }

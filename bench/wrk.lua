@@ -1,4 +1,4 @@
--- Arguments: the login, where "#" counts up; how far it counts; the status that every reply must have.
+-- Arguments: the login, where "#" counts up, and how far it counts.
 local alphabet = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/'
 
 local function base64(text)
@@ -13,10 +13,7 @@ local function base64(text)
   end))
 end
 
-local threads, built, count, login, modulo = {}, {}, 0
-expected, unexpected = nil, 0
-
-function setup(thread) table.insert(threads, thread) end
+local built, count, login, modulo = {}, 0
 
 function request()
   count = (count + 1) % modulo
@@ -24,19 +21,13 @@ function request()
   return built[count]
 end
 
-function response(status)
-  if status ~= expected then unexpected = unexpected + 1 end
-end
-
 function init(args)
-  login, modulo, expected = args[1], tonumber(args[2]), tonumber(args[3])
-  -- Reading replies in Lua would make wrk the bottleneck. It counts statuses from 400 up by itself.
-  if expected == 200 then response = nil end
+  login, modulo = args[1], tonumber(args[2])
 end
 
+-- wrk counts statuses from 400 up by itself. Reading replies in Lua would make it the bottleneck.
 function done(summary)
-  local errors, thread = summary.errors, threads[1]
-  local statuses = thread:get('expected') == 200 and errors.status or thread:get('unexpected')
-  io.write(string.format('{"requests":%d,"microseconds":%d,"unexpected":%d}\n', summary.requests, summary.duration,
-    statuses + errors.connect + errors.read + errors.write + errors.timeout))
+  local errors = summary.errors
+  io.write(string.format('{"requests":%d,"microseconds":%d,"failed":%d}\n', summary.requests, summary.duration,
+    errors.status + errors.connect + errors.read + errors.write + errors.timeout))
 end
