@@ -1,13 +1,15 @@
 'use strict'
 
 // Installs the package outside the checkout, as a user would. It needs the npm registry, or a warm npm cache.
-const { cpSync, readdirSync, symlinkSync } = require('node:fs')
+const { cpSync, readdirSync, symlinkSync, writeFileSync } = require('node:fs')
 const { join, relative } = require('node:path')
 const { buildSync } = require('esbuild')
 const t = require('tap')
 const { devDependencies } = require('../../package.json')
 const { bcrypt } = require('../support/hashes')
+const { read, samples } = require('../support/manual')
 const { ROOT, folder, needs, run, start } = require('../support/programs')
+const { freePort } = require('../support/sockets')
 const { typeErrors } = require('../support/typescript')
 
 t.setTimeout(1_200_000)
@@ -49,7 +51,7 @@ function copySources (t) {
   const copy = folder(t)()
   cpSync(ROOT, copy, {
     recursive: true,
-    filter: (path) => !/(^|\/)(node_modules|dist|\.git|\.tap)$/.test(relative(ROOT, path))
+    filter: (path) => !/(^|\/)(node_modules|dist|coverage|\.git|\.tap)$/.test(relative(ROOT, path))
   })
   return copy
 }
@@ -79,6 +81,31 @@ async function tryOut (t, file, cwd) {
   return (await stop()).stdout
 }
 
+/** Does as the README says: saves the server, starts it with the printed command, and calls it with curl. */
+async function tryReadmeServer (t, path, code, [guarded, open]) {
+  const port = await freePort()
+  writeFileSync(path('server.mjs'), code.replace('3000', port))
+  const command = `exec env ${samples('README.md', 'sh site')[0]}`
+  const { stop } = await start(t, 'bash', ['-c', command], { cwd: path(), ready: /Server listening/ })
+  const [, login] = /curl -u '(.*?)'/.exec(read('README.md'))
+  const status = (url, ...flags) =>
+    succeed('curl', ['--noproxy', '*', '-so', '/dev/null', '-w', '%{http_code}', ...flags, `localhost:${port}${url}`])
+  t.strictSame([await status(guarded), await status(guarded, '-u', login), await status(open)], ['401', '200', '200'])
+  const { stdout, stderr } = await stop()
+  t.strictSame([stdout.match(/.*"level":[456]0.*/g), stderr], [null, ''], 'with no warning')
+}
+
+async function tryReadme (t, path) {
+  const [site] = samples('README.md', 'js site')
+  await tryReadmeServer(t, path, site, ['/', '/health'])
+
+  const [, packages] = /`npm install (@fastify\/swagger .*?)`/.exec(read('README.md'))
+  await succeed('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...packages.split(' ')], path())
+  const [swaggerOnly] = samples('README.md', 'js swagger-only')
+  const swagger = site.replace(/^await app\.register[^]*(?=^await app\.listen)/m, swaggerOnly)
+  await tryReadmeServer(t, path, swagger, ['/docs/json', '/'])
+}
+
 t.test('the tarball', needs('curl'), async (t) => {
   const sources = copySources(t)
   symlinkSync(join(ROOT, 'node_modules'), join(sources, 'node_modules'))
@@ -88,6 +115,8 @@ t.test('the tarball', needs('curl'), async (t) => {
   await t.test('works by import and by require, with its worker', async (t) => {
     for (const file of ['app.mjs', 'app.cjs']) t.notMatch(await tryOut(t, file, path()), 'worker')
   })
+
+  await t.test("runs the README's site, and Swagger alone", (t) => tryReadme(t, path))
 
   await t.test('has types for both', async (t) => {
     const result = typeErrors(
@@ -137,4 +166,5 @@ t.test('a git URL installs too', needs('curl', 'git'), async (t) => {
   }
   const path = await install(t, `git+file://${sources}`)
   for (const file of ['app.mjs', 'app.cjs']) t.notMatch(await tryOut(t, file, path()), 'worker')
+  await tryReadme(t, path)
 })

@@ -106,3 +106,15 @@ t.test('the recipes have no type errors', async (t) => {
     t.strictSame(typeErrors([path], { [path]: programWith(options) }, { ...DECORATORS, paths }), [])
   }
 })
+
+t.test("beside a second Fastify, the recipe compiles only because it names the instance's type", async (t) => {
+  // Nest pins its own Fastify, so `npm install fastify` adds another, which is the one that our types extend.
+  const path = join(__dirname, 'nest.ts')
+  const second = require.resolve('fastify')
+  t.not(second, require.resolve('fastify', { paths: [require.resolve('@nestjs/platform-fastify')] }))
+  const paths = { 'fastify-basic-guard': [join(ROOT, 'dist/index.d.ts')] }
+  const errorsOf = (program) => typeErrors([path], { [path]: program }, { ...DECORATORS, paths })
+  const program = programWith(WHOLE_APP)
+  t.strictSame(errorsOf(program), [])
+  t.match(errorsOf(program.replace(/getInstance<.*?>\(/, 'getInstance(')), [/No overload matches/])
+})
