@@ -1,7 +1,7 @@
 // Calls the app's own functions. Whatever they throw, and however long they take, the request is refused in order.
-import type { Caller } from './caller'
+import type { OnLeave } from './attempt'
 import { CheckFailed } from './errors'
-import { isThenable, type Maybe } from './maybe'
+import { isThenable } from './maybe'
 
 export interface CallbackOptions {
   /** The option's name, for the log. */
@@ -15,20 +15,10 @@ export interface CallbackOptions {
 
 export type ThrownRefusal = 'rejected' | 'forbidden'
 
-/** One call, and what to make of its result. */
-export interface Call<T> {
-  invoke: (signal: AbortSignal) => unknown
-  onAnswer: (result: unknown) => Maybe<T>
-  /** Takes a thrown 401 or 403, which otherwise ends the check. */
-  onRefusal?: (reason: ThrownRefusal) => Maybe<T>
-  /** With a caller, `invoke` gets a signal that aborts when that caller leaves, or on the timeout. */
-  caller?: Caller | undefined
-}
-
 interface PendingCall {
   isOver: boolean
   reject: (error: unknown) => void
-  caller: Caller | undefined
+  onLeave: OnLeave | undefined
   controller: AbortController | undefined
   stopWatching: (() => void) | undefined
 }
@@ -39,33 +29,35 @@ export class AppCallback {
 
   constructor (private readonly options: CallbackOptions) {}
 
-  call<T> (call: Call<T>): Maybe<T> {
-    const controller = call.caller && new AbortController()
-    let result
-    try {
-      result = call.invoke(controller?.signal as AbortSignal)
-    } catch (thrown) {
-      return this.#recover(call, thrown, false)
-    }
-    return isThenable(result) ? this.#await(call, result, controller) : call.onAnswer(result)
-  }
-
-  #await<T> (call: Call<T>, result: PromiseLike<unknown>, controller: AbortController | undefined): Promise<T> {
+  /**
+   * Resolves to what `read` makes of the answer, or to the reason for a thrown 401 or 403. With `onLeave`, `invoke`
+   * gets a signal that aborts when the caller leaves, or on the timeout.
+   */
+  call<T> (
+    invoke: (signal: AbortSignal) => unknown, read: (answer: unknown) => T | Promise<T>, onLeave?: OnLeave
+  ): Promise<T | ThrownRefusal> {
     return new Promise((resolve, reject) => {
-      const pending: PendingCall = { isOver: false, reject, caller: call.caller, controller, stopWatching: undefined }
-      if (this.#begun.push(pending) === 1) setImmediate(this.#watchUnanswered)
-
-      const finish = (outcome: unknown, wasThrown: boolean): void => {
+      const controller = onLeave && new AbortController()
+      const pending: PendingCall = { isOver: false, reject, onLeave, controller, stopWatching: undefined }
+      const finish = (outcome: unknown, wasThrown = false): void => {
         if (pending.isOver) return
         pending.isOver = true
         pending.stopWatching?.()
         try {
-          resolve(wasThrown ? this.#recover(call, outcome, controller?.signal.aborted) : call.onAnswer(outcome))
+          resolve(wasThrown ? this.#refusalIn(outcome, controller) : read(outcome))
         } catch (error) {
           reject(error)
         }
       }
-      Promise.resolve(result).then((answer) => finish(answer, false), (thrown) => finish(thrown, true))
+
+      try {
+        const answer = invoke(controller?.signal as AbortSignal)
+        if (!isThenable(answer)) return finish(answer)
+        Promise.resolve(answer).then(finish, (thrown) => finish(thrown, true))
+        if (this.#begun.push(pending) === 1) setImmediate(this.#watchUnanswered)
+      } catch (thrown) {
+        finish(thrown, true)
+      }
     })
   }
 
@@ -85,7 +77,7 @@ export class AppCallback {
       pending.controller?.abort(new DOMException('The callback timed out', 'TimeoutError'))
     }, timeout)
     // The answer is awaited even after the client has left, or hanging up would keep a guess from being counted.
-    const stopListening = pending.caller?.onLeave(() => {
+    const stopListening = pending.onLeave?.(() => {
       timer.unref()
       pending.controller?.abort()
     })
@@ -95,21 +87,16 @@ export class AppCallback {
     }
   }
 
-  #recover<T> (call: Call<T>, thrown: unknown, wasAborted = false): Maybe<T> {
+  /** Throws a fault for anything but a refusal. */
+  #refusalIn (thrown: unknown, controller: AbortController | undefined): ThrownRefusal {
     const { name, hint = '', onlyWatches = false } = this.options
-    const refusal = onlyWatches ? undefined : refusalOf(thrown)
-    if (refusal !== undefined && call.onRefusal !== undefined) return call.onRefusal(refusal)
-    if (refusal !== undefined) throw new CheckFailed(refusal)
+    const { statusCode } = Object(thrown) as { statusCode?: unknown }
+    if (statusCode === 401 && !onlyWatches) return 'rejected'
+    if (statusCode === 403 && !onlyWatches) return 'forbidden'
     // A callback that gives up because its client has left is not worth a log line.
-    if (wasAborted) throw new CheckFailed('unavailable')
+    if (controller?.signal.aborted === true) throw new CheckFailed('unavailable')
     throw new CheckFailed('unavailable', `${name} threw an error, so the request was refused. ${hint}`.trim(), thrown)
   }
-}
-
-function refusalOf (thrown: unknown): ThrownRefusal | undefined {
-  const { statusCode } = Object(thrown) as { statusCode?: unknown }
-  if (statusCode === 401) return 'rejected'
-  return statusCode === 403 ? 'forbidden' : undefined
 }
 
 /** For functions that must answer at once. A promise is a bad result, and its rejection must not end the process. */

@@ -18,7 +18,15 @@ export function without<Value extends object> (value: Value, keys: readonly stri
   return Object.fromEntries(Object.entries(value).filter(([key]) => !keys.includes(key))) as Partial<Value>
 }
 
-/** Makes room for one more entry in a map or set that must stay bounded, by dropping its oldest. */
-export function makeRoom<Key> (collection: Map<Key, unknown> | Set<Key>, max: number): void {
-  if (collection.size >= max) collection.delete(collection.keys().next().value as Key)
+/** A map that drops its oldest entry to make room for a new one. */
+export class BoundedMap<Key, Value> extends Map<Key, Value> {
+  constructor (private readonly max: number) {
+    super()
+  }
+
+  override set (key: Key, value: Value): this {
+    super.set(key, value)
+    if (this.size > this.max) this.delete(this.keys().next().value as Key)
+    return this
+  }
 }

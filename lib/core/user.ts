@@ -22,19 +22,20 @@ export interface Credentials {
   password: string
 }
 
-/** The credentials of one request. A header that the cache knows is decoded only once `password` is read. */
-export interface Login extends Readonly<Credentials> {
-  /** Known without decoding. It is 0 for an API key, which is sent as a name with no password. */
-  readonly passwordLength: number
-}
-
 /** Whether access is allowed at a time in epoch milliseconds. */
 export type Schedule = (now: number) => boolean
 
-/** What a source says about a user. It may outlive a request, so the app's code only ever gets copies. */
+/** What a source says about a user. */
 export interface Account {
+  /** The row's own values, less the stored password. It must not reach a reply, an event or a log. */
   user: BasicAuthUser
+  /** The row, where it is an instance of a class, whose methods a callback may want. */
+  instance: object | undefined
   schedule: Schedule | undefined
+  /** Whether the user holds no secret and no object, so that a shallow copy will do for `request.user`. */
+  isFlat: boolean
+  /** Whether it serves many requests, so that a callback must not be able to change it. */
+  isShared: boolean
 }
 
 /** The spelling under which a name is looked up. Composed and decomposed accents are one name. */

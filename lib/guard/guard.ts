@@ -1,15 +1,17 @@
-// One set of settings, compiled. A request comes in at `run`, and leaves through `#finish`.
+// One set of settings, compiled, and the order of its checks: where a request comes from, who it is, what it may do.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { type Attempt, newAttempt, type Step, type Verdict } from '../core/attempt'
-import type { Maybe } from '../core/maybe'
+import { type Attempt, newAttempt, type Verdict } from '../core/attempt'
+import type { BasicAuthUser } from '../core/user'
+import { headerName } from '../http/header'
+import { isHttps } from '../http/https'
 import type { Lockout, UserSet } from '../lockout/lockout'
 import type { AddressOptions } from '../options/parts'
 import { applyOverrides, hasSource, needsUser, type Settings } from '../options/settings'
-import { logFault } from '../report/faults'
 import { type AuthenticateResult, Responder } from '../report/responder'
-import { withoutSecrets } from '../users/request-user'
-import { buildChecks } from './checks'
-import { type LoginPlan, readAlike } from './login'
+import { type AddressRule, compileAddressRule } from '../rules/addresses'
+import { callbackUserOf, requestUserOf, withoutSecrets } from '../users/copy'
+import { LoginChecker, readAlike } from './login'
+import { Rights } from './rights'
 import type { SharedState } from './shared-state'
 
 export type Done = (error?: Error) => void
@@ -20,11 +22,13 @@ function asError (thrown: unknown): Error {
 }
 
 export class Guard {
-  readonly #plan: LoginPlan
-  readonly #checks: Step
+  readonly #headerName: string
+  /** Whether the rules cannot be judged without a user, so that `optional` and `ip.bypass` let no one pass. */
+  readonly #needsUser: boolean
+  readonly #addressRule: AddressRule | undefined
+  readonly #login: LoginChecker
+  readonly #rights: Rights
   readonly #responder: Responder
-  /** For `authenticate`, which few guards are asked for. */
-  #checksWithUser: Step | undefined
 
   constructor (
     readonly settings: Settings,
@@ -33,36 +37,25 @@ export class Guard {
     lockouts?: readonly Lockout[]
   ) {
     lockouts ??= [shared.lockoutStores.lockoutFor(settings, userSet)].filter((lockout) => lockout !== undefined)
-    this.#plan = { settings, sources: shared.sourcesFor(settings), lockouts }
-    this.#checks = buildChecks(this.#plan, shared, needsUser(settings))
-    this.#responder = new Responder(settings, shared.instance)
+    this.#headerName = headerName(settings)
+    this.#needsUser = needsUser(settings)
+    this.#login = new LoginChecker(settings, lockouts, shared)
+    this.#addressRule = compileAddressRule(settings.rules.ip, shared.proxyTrust)
+    this.#rights = new Rights(settings, shared)
+    this.#responder = new Responder(settings, shared.instance, shared.warnings)
   }
 
   run (request: FastifyRequest, reply: FastifyReply, done: Done): void {
-    const attempt = newAttempt(request, reply)
-    let verdict: Maybe<Verdict>
-    try {
-      verdict = this.#checks(attempt)
-    } catch (thrown) {
-      verdict = logFault(attempt, thrown, this.settings)
-    }
-    if (!(verdict instanceof Promise)) return this.#finish(attempt, verdict, reply, done)
-    verdict.then(
-      (verdict) => this.#finish(attempt, verdict, reply, done),
-      (thrown) => this.#finish(attempt, logFault(attempt, thrown, this.settings), reply, done)
-    )
+    const attempt = newAttempt(request, reply, request.headers[this.#headerName])
+    const identified = this.#identify(attempt)
+    // `done` runs the rest of the request, so it stays outside of every `try`.
+    if (identified === undefined && this.#admitsAtOnce(attempt, reply)) done()
+    else this.#decide(attempt, identified, done)
   }
 
   async authenticate (request: FastifyRequest): Promise<AuthenticateResult> {
-    const checks = this.#checksWithUser ??= buildChecks(this.#plan, this.shared, true)
-    const attempt = newAttempt(request, undefined)
-    let verdict: Verdict
-    try {
-      verdict = await checks(attempt)
-    } catch (thrown) {
-      verdict = logFault(attempt, thrown, this.settings)
-    }
-    return this.#responder.result(attempt, this.#settle(attempt, verdict))
+    const attempt = newAttempt(request, undefined, request.headers[this.#headerName])
+    return this.#responder.result(attempt, await this.#decide(attempt, this.#identify(attempt)))
   }
 
   /** Checks overrides, and compiles them over these settings. */
@@ -85,43 +78,103 @@ export class Guard {
       if (isNew) ip.push({ allow, deny })
     }
 
-    let { lockouts } = this.#plan
+    let { lockouts } = this.#login
     for (const guard of later.filter((guard) => readAlike(guard.settings, settings))) {
-      for (const added of guard.#plan.lockouts) {
+      for (const added of guard.#login.lockouts) {
         if (lockouts.some((lockout) => lockout.covers(added))) continue
         lockouts = [...lockouts.filter((lockout) => !added.covers(lockout)), added]
       }
     }
 
     const addsChecks = requireHttps !== settings.requireHttps || ip.length > settings.rules.ip.length
-    if (!addsChecks && lockouts === this.#plan.lockouts) return this
+    if (!addsChecks && lockouts === this.#login.lockouts) return this
     const stricter = { ...settings, requireHttps, rules: { ...settings.rules, ip } }
     return new Guard(stricter, this.shared, this.userSet, lockouts)
   }
 
-  #finish (attempt: Attempt, verdict: Verdict, reply: FastifyReply, done: Done): void {
-    let refusal: Maybe<Error | undefined>
+  /** Where the request comes from, and who it is. Gives undefined for a known header, and where no login is needed. */
+  #identify (attempt: Attempt): Verdict | Promise<Verdict> {
+    const { requireHttps, extract } = this.settings
     try {
-      refusal = this.#responder.conclude(attempt, this.#settle(attempt, verdict), reply)
+      if (requireHttps || this.#login.lockouts.length > 0) this.#login.warnIfTooLate(attempt.request)
+      const standing = this.#addressRule?.(attempt)
+      if (standing === 'denied' || standing === 'not-allowed') return 'address'
+      if (requireHttps && !isHttps(attempt.request)) return 'insecure'
+
+      if (standing === 'bypass' && this.#mayLackUser(attempt)) attempt.exempt = 'bypass'
+      else if (extract === undefined && this.#isOptional(attempt)) attempt.exempt = 'optional'
+      return attempt.exempt === undefined ? this.#login.check(attempt) : undefined
+    } catch (thrown) {
+      return this.#responder.logFault(attempt, thrown)
+    }
+  }
+
+  /** Lets an identified request in, if that takes no promise. Otherwise `#decide` says why not. */
+  #admitsAtOnce (attempt: Attempt, reply: FastifyReply): boolean {
+    if (this.#rights.hasCallbacks || this.#responder.hasOnSuccess) return false
+    try {
+      if (this.#rights.check(attempt) !== undefined) return false
+      this.#noteUser(attempt)
+      return this.#responder.admit(attempt, reply)
+    } catch {
+      return false
+    }
+  }
+
+  /** Gives the verdict. For a hook, it also ends the request's stay here with `done`. */
+  async #decide (attempt: Attempt, identified: Verdict | Promise<Verdict>, done?: Done): Promise<Verdict> {
+    const { reply } = attempt
+    let verdict: Verdict
+    let callbackUser: BasicAuthUser | undefined
+    try {
+      verdict = await identified
+      // Only now is it known that `extract` has found no credentials either.
+      if (verdict === 'missing' && this.#isOptional(attempt)) [verdict, attempt.exempt] = [undefined, 'optional']
+
+      const { account } = attempt
+      if (verdict === undefined && account !== undefined && this.#rights.hasCallbacks) {
+        callbackUser = callbackUserOf(account)
+        verdict = await this.#rights.checkWithCallbacks(attempt, callbackUser)
+      } else {
+        verdict ??= this.#rights.check(attempt)
+      }
+    } catch (thrown) {
+      verdict = this.#responder.logFault(attempt, thrown)
+    }
+
+    try {
+      this.#noteUser(attempt, callbackUser)
+    } catch (thrown) {
+      verdict = this.#responder.logFault(attempt, thrown)
+    }
+    if (reply === undefined || done === undefined) return verdict
+
+    let refusal: Error | undefined
+    try {
+      const isAdmitted = verdict === undefined && !this.#responder.hasOnSuccess && this.#responder.admit(attempt, reply)
+      if (!isAdmitted) refusal = await this.#responder.conclude(attempt, verdict, reply)
     } catch (thrown) {
       refusal = asError(thrown)
     }
-    // `done` runs the rest of the request, so it stays outside of every `try`.
-    if (refusal instanceof Promise) refusal.then(done, (thrown) => done(asError(thrown)))
-    else done(refusal)
+    done(refusal)
+    return verdict
   }
 
-  /** What follows from a right password, whatever the rules have said. Gives the final verdict. */
-  #settle (attempt: Attempt, verdict: Verdict): Verdict {
-    const { wholeUser, request, login } = attempt
-    if (wholeUser === undefined) return verdict
+  /** What follows from a right password, whatever the rules have said. */
+  #noteUser (attempt: Attempt, callbackUser?: BasicAuthUser): void {
+    const { account, request } = attempt
+    if (account === undefined) return
     const { heldGuesses } = this.shared
-    if (heldGuesses.has(request)) heldGuesses.count(request, login)
-    try {
-      attempt.user = withoutSecrets(wholeUser, login)
-      return verdict
-    } catch (thrown) {
-      return logFault(attempt, thrown, this.settings)
-    }
+    if (heldGuesses.has(request)) heldGuesses.count(request, this.#login.credentialsOf(attempt))
+    attempt.user = callbackUser === undefined ? requestUserOf(account) : withoutSecrets(callbackUser)
+  }
+
+  /** `authenticate` always needs a user. */
+  #mayLackUser ({ reply }: Attempt): boolean {
+    return !this.#needsUser && reply !== undefined
+  }
+
+  #isOptional (attempt: Attempt): boolean {
+    return this.settings.optional && attempt.header === undefined && this.#mayLackUser(attempt)
   }
 }

@@ -1,17 +1,19 @@
 import type { FastifyInstance } from 'fastify'
 import type { Warnings } from '../core/warnings'
 import { ProxyTrust } from '../http/proxy-trust'
+import { hmacOf } from '../lockout/guess-id'
 import type { HeldGuesses } from '../lockout/held-guesses'
 import type { UserSet } from '../lockout/lockout'
 import { LockoutStores } from '../lockout/lockout-stores'
 import { withDefaults } from '../options/check'
 import { SOURCES } from '../options/mistakes'
-import { HtpasswdSchema, PoolSchema } from '../options/parts'
+import { HtpasswdSchema, PoolSchema, type User } from '../options/parts'
 import type { RegistrationSettings, Settings } from '../options/settings'
 import { PoolShare } from '../passwords/pool'
 import { FileUsers } from '../users/file'
 import { listUsers, type UserList } from '../users/list'
-import { type SourceContext, UserSources } from '../users/sources'
+import type { SourceContext } from '../users/row'
+import { UserSources } from '../users/sources'
 import { Memo } from './memo'
 
 /** What all registrations of one app share. */
@@ -26,6 +28,13 @@ const SHAPES_THE_SOURCES = [
   ...SOURCES, ...SHAPES_A_LIST, 'rehash', 'timeout', 'cache', 'realm', 'encoding', 'header', 'proxyMode'
 ] as const
 
+/** What tells one declaration of users from another. */
+function describeSources ({ users = {}, htpasswd, findUser, validate }: Settings): string {
+  const logins = Object.entries<string | Partial<User>>({ ...users as object }).map(([name, user]) =>
+    typeof user === 'string' ? [name, user] : [name, user.username, user.password, user.passwordHash])
+  return JSON.stringify([logins, htpasswd, findUser !== undefined, validate !== undefined])
+}
+
 /** What the guards of one registration share: users, files, caches, lockout stores and a share of the pool. */
 export class SharedState implements SourceContext {
   readonly warnings: Warnings
@@ -37,6 +46,7 @@ export class SharedState implements SourceContext {
   readonly #files = new Map<string, FileUsers>()
   readonly #sources = new Memo<UserSources>()
   #userSets = 0
+  #isReady = false
 
   constructor (readonly instance: FastifyInstance, private readonly settings: RegistrationSettings, app: AppState) {
     const { warnings, heldGuesses } = app
@@ -46,12 +56,17 @@ export class SharedState implements SourceContext {
     this.lockoutStores = new LockoutStores(warnings, heldGuesses)
     const limits = withDefaults<typeof PoolSchema, 'threads'>(PoolSchema, settings.pool)
     this.pool = new PoolShare({ ...limits, warn: (message) => warnings.once('NO_WORKER', message) })
+    instance.addHook('onReady', async () => { this.#isReady = true })
+    instance.addHook('preClose', async () => this.pool.beginToClose())
   }
 
   /** A realm that is computed from the request could be varied for more guesses, so it is no part of a lockout key. */
-  newUserSet ({ realm }: Settings): UserSet {
+  newUserSet (settings: Settings): UserSet {
+    const { realm, lockoutStorage } = settings
     this.heldGuesses.userSets++
-    const id = `${this.instance.prefix} ${this.settings.decoratorName} ${this.#userSets++}`
+    // Hooks that are made per request have no fixed order, and one stale password must be one guess for all of them.
+    const own = this.#isReady ? hmacOf(describeSources(settings), lockoutStorage.secret) : this.#userSets++
+    const id = `${this.instance.prefix} ${this.settings.decoratorName} ${own}`
     return { realm: typeof realm === 'string' ? realm : '', id }
   }
 
@@ -63,15 +78,15 @@ export class SharedState implements SourceContext {
   }
 
   invalidate (username?: string): void {
-    for (const sources of this.#sources.values()) sources.invalidate(username)
+    for (const sources of this.#sources.values()) sources.cache.invalidate(username)
   }
 
   async close (): Promise<void> {
+    for (const file of this.#files.values()) file.close()
+    await this.pool.release()
     await this.heldGuesses.countAll()
     this.invalidate()
     this.lockoutStores.close()
-    for (const file of this.#files.values()) file.close()
-    await this.pool.release()
   }
 
   #listFor (settings: Settings): UserList | undefined {

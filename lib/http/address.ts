@@ -1,13 +1,13 @@
 // The client's address. Lockout, address rules and pacing all rest on it.
 import { isIP, SocketAddress } from 'node:net'
 import type { Address, Attempt } from '../core/attempt'
+import { BoundedMap } from '../core/objects'
 import { detach } from '../core/text'
 
 const MAX_TEXT_LENGTH = 64
-const MAX_RECENT = 4096
 
 /** Parsing costs microseconds, so recent answers are kept. They depend on the text alone. */
-const recent = new Map<string, Address>()
+const recent = new BoundedMap<string, Address>(4096)
 
 function firstHalfOf (ipv6: string): string {
   const [head = [], tail = []] = ipv6.split('::').map((side) => side === '' ? [] : side.split(':'))
@@ -37,7 +37,6 @@ function lookUp (ip: string | undefined): Address | undefined {
   const known = recent.get(ip)
   if (known !== undefined) return known
   const address = parseClientAddress(ip)
-  if (recent.size >= MAX_RECENT) recent.clear()
   if (address !== undefined) recent.set(detach(ip), address)
   return address
 }

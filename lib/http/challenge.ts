@@ -1,5 +1,5 @@
-// The challenge: its text, and its place among other schemes' challenges.
-import type { FastifyReply, FastifyRequest } from 'fastify'
+// The text of the challenge.
+import type { FastifyRequest } from 'fastify'
 import { atOnce } from '../core/app-callback'
 import { CheckFailed } from '../core/errors'
 import { sendableRealm } from '../core/realm'
@@ -20,21 +20,4 @@ export function formatChallenge (realm: string | undefined, utf8: boolean): stri
   const parameters = realm === undefined ? [] : [`realm="${sendableRealm(realm).replace(/["\\]/g, '\\$&')}"`]
   if (utf8) parameters.push('charset="UTF-8"')
   return `Basic ${parameters.join(', ')}`.trim()
-}
-
-/** Adds a challenge on a line of its own, which is the only form that browsers read reliably. */
-export function addChallenge (reply: FastifyReply, name: string, challenge: string): void {
-  const present = reply.getHeader(name)
-  if (present === undefined) {
-    reply.header(name, challenge)
-    return
-  }
-  const lines = [present].flat()
-  if (!lines.includes(challenge)) reply.header(name, [...lines, challenge])
-}
-
-export function removeChallenge (reply: FastifyReply, name: string, challenge: string): void {
-  const others = [reply.getHeader(name) ?? []].flat().filter((line) => line !== challenge)
-  reply.removeHeader(name)
-  if (others.length > 0) reply.header(name, others)
 }

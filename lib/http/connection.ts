@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { FastifyRequest } from 'fastify'
-import type { Caller } from '../core/caller'
+import type { OnLeave } from '../core/attempt'
 
 // One listener per connection, however many pipelined requests wait on it.
 const waiting = new WeakMap<EventEmitter, Set<() => void>>()
@@ -17,14 +17,11 @@ function listenersOf (connection: EventEmitter): Set<() => void> {
 }
 
 /**
- * A request's client, as someone who may leave. This watches the connection, because `request.signal` and the
- * request's own `close` also fire once a body has been read.
+ * Tells when a request's client leaves. This watches the connection, because `request.signal` and the request's own
+ * `close` also fire once a body has been read.
  */
-export class RequestCaller implements Caller {
-  constructor (private readonly request: FastifyRequest) {}
-
-  onLeave (listener: () => void): () => void {
-    const { raw } = this.request
+export function onLeaveOf ({ raw }: FastifyRequest): OnLeave {
+  return (listener) => {
     // Under HTTP/2 each request has a stream of its own.
     const connection = (raw as { stream?: typeof raw.socket }).stream ?? raw.socket
     if (typeof connection?.once !== 'function') return () => {}

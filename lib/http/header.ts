@@ -1,10 +1,14 @@
-// The syntax of the Authorization header (RFC 7617 section 2), both ways.
+// Credentials: the Authorization header (RFC 7617 section 2) both ways, and what `extract` gives in its place.
+import { badResult } from '../core/app-callback'
 import { errorCodes } from '../core/errors'
+import { isObject } from '../core/objects'
 import { detach, guessEncoding, hasControl, isPrintableAscii } from '../core/text'
 import type { Credentials } from '../core/user'
 import type { Settings } from '../options/settings'
 
 export const MAX_HEADER_LENGTH = 8192
+
+export type Parsed = Credentials | 'missing' | 'malformed'
 
 // The scheme is case-insensitive (RFC 9110 section 11.1).
 const SCHEME = /^[ \t]*basic(?![^ \t])/i
@@ -27,7 +31,13 @@ function decode (token: string, encoding: Settings['encoding']): string | undefi
   return hasControl(text) || (encoding === 'utf8' && found !== 'utf8') ? undefined : text
 }
 
-export function parseHeader (value: unknown, settings: Settings): Credentials | 'missing' | 'malformed' {
+function accept (username: string, password: string, { allowEmptyCredentials }: Settings): Parsed {
+  if (!allowEmptyCredentials && (username === '' || password === '')) return 'malformed'
+  // The name outlives the request, in caches and in the app's own, and must not keep the password alive with it.
+  return { username: detach(username), password }
+}
+
+export function parseHeader (value: unknown, settings: Settings): Parsed {
   if (value === undefined) return 'missing'
   if (typeof value !== 'string') return 'malformed'
   const match = value.length > MAX_HEADER_LENGTH ? null : BASE64.exec(value)
@@ -41,8 +51,20 @@ export function parseHeader (value: unknown, settings: Settings): Credentials | 
   const text = decode(token, encoding)
   const split = text?.indexOf(separator) ?? -1
   if (text === undefined || split === -1) return 'malformed'
-  // The name outlives the request, in caches and in the app's own, and must not keep the password alive with it.
-  return { username: detach(text.slice(0, split)), password: text.slice(split + separator.length) }
+  return accept(text.slice(0, split), text.slice(split + separator.length), settings)
+}
+
+export function parseExtracted (result: unknown, settings: Settings): Parsed {
+  if (result === null || result === undefined) return 'missing'
+  if (!isObject(result) || !('username' in result) || !('password' in result)) {
+    throw badResult('extract', result, 'Return { username, password }, or null.')
+  }
+  // The fields usually come straight from a query or a body, so their types are the client's doing.
+  const { username, password } = result
+  if (username === undefined && password === undefined) return 'missing'
+  if (typeof username !== 'string' || typeof password !== 'string') return 'malformed'
+  const both = username + password
+  return both.length > MAX_HEADER_LENGTH || hasControl(both) ? 'malformed' : accept(username, password, settings)
 }
 
 function refuse (problem: string): never {

@@ -22,10 +22,13 @@ export interface GuessContext {
   client: string
 }
 
+export function hmacOf (text: string, secret: string | undefined): string {
+  return createHmac('sha256', secret ?? PROCESS_SECRET).update(text).digest('base64url')
+}
+
 export function guessIdOf ({ username, password }: Credentials, context: GuessContext, secret?: string): string {
   const { userSet, host, hostMatters, client } = context
-  const hmacFor = (account: string): string =>
-    createHmac('sha256', secret ?? PROCESS_SECRET).update(account).update(password.normalize('NFC')).digest('base64url')
+  const hmacFor = (account: string): string => hmacOf(account + password.normalize('NFC'), secret)
 
   const owner = JSON.stringify([userSet, host, client, username])
   const digest = hmacFor(owner)

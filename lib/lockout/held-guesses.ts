@@ -1,12 +1,13 @@
 import type { FastifyRequest } from 'fastify'
 import { type Credentials, isSameLogin } from '../core/user'
+import { beforeReplyEnds } from '../http/refused-requests'
 import type { InFlightGuesses } from './in-flight-guesses'
 
 /** A failed login that is not counted yet. It stays in flight, so it takes up room as a counted one does. */
 export interface HeldGuess {
-  login: Credentials
+  credentials: Credentials
   inFlight: InFlightGuesses
-  /** Ends the wait, with or without counting the guess. It never rejects. */
+  /** Ends the wait, with or without counting the guess. */
   settle: (counts: boolean) => Promise<void>
 }
 
@@ -33,18 +34,23 @@ export class HeldGuesses {
 
   /** A reply that is hijacked, or slow to come, has its guesses counted after `timeout`. */
   hold (request: FastifyRequest, guess: HeldGuess, timeout: number): void {
-    const held = this.#byRequest.get(request) ?? { guesses: [], timer: setTimeout(() => this.count(request), timeout) }
-    held.guesses.push(guess)
-    this.#byRequest.set(request, held)
+    const held = this.#byRequest.get(request)
+    if (held !== undefined) {
+      held.guesses.push(guess)
+      return
+    }
+    this.#byRequest.set(request, { guesses: [guess], timer: setTimeout(() => this.count(request), timeout) })
+    // The next guess must find this one counted, also on another server.
+    beforeReplyEnds(request, () => this.count(request))
   }
 
-  /** Counts a request's guesses, other than those with a login that has turned out to be right. */
+  /** Counts a request's guesses, other than those with a login that has turned out to be right. It never rejects. */
   async count (request: FastifyRequest, admitted?: Credentials): Promise<void> {
     const held = this.#byRequest.get(request)
     if (held === undefined) return
     this.#byRequest.delete(request)
     clearTimeout(held.timer)
-    await Promise.all(held.guesses.map(({ login, settle }) => settle(!isSameLogin(admitted, login))))
+    await Promise.allSettled(held.guesses.map(({ credentials, settle }) => settle(!isSameLogin(admitted, credentials))))
   }
 
   async countAll (): Promise<void> {

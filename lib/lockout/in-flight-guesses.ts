@@ -1,10 +1,9 @@
-import type { Caller } from '../core/caller'
+import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import type { LockoutState } from '../options/lockout-store'
+import { MAX_WAITING } from '../passwords/pool'
 import { isSameGuess } from './guess-id'
 import { CLEAR, merged } from './stores/state'
-
-const MAX_WAITING = 1024
 
 /**
  * The logins at one lockout key that are under way in this process. A guess is counted only once it has failed, so
@@ -30,7 +29,7 @@ export class InFlightGuesses {
   }
 
   /** Resolves to true once the login may be verified, and `finish` must follow. Resolves to false under a lock. */
-  async start (digest: string, maxFailures: number, caller: Caller): Promise<boolean> {
+  async start (digest: string, maxFailures: number, onLeave: OnLeave): Promise<boolean> {
     if (this.state.lockedFor > 0) return false
     // No one overtakes, or a guesser would learn that his guess equals a login that is being verified.
     if (this.#waiting.size === 0 && this.#hasRoomFor(digest, maxFailures)) return this.startAtOnce(digest)
@@ -45,7 +44,7 @@ export class InFlightGuesses {
         return true
       }
       this.#waiting.add(tryToStart)
-      const stopListening = caller.onLeave(() => {
+      const stopListening = onLeave(() => {
         this.#waiting.delete(tryToStart)
         reject(new CheckFailed('unavailable'))
       })

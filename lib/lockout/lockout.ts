@@ -1,18 +1,15 @@
 // The rule: count different wrong guesses, and refuse everything during a lock.
-import type { Attempt, Step, Verdict } from '../core/attempt'
-import { isInvalidCredentials } from '../core/errors'
-import { andThen } from '../core/maybe'
-import type { Login } from '../core/user'
+import type { Attempt } from '../core/attempt'
+import type { Credentials } from '../core/user'
 import { clientOf } from '../http/address'
-import { RequestCaller } from '../http/connection'
-import { cachedLoginOf } from '../http/credentials'
+import { onLeaveOf } from '../http/connection'
 import type { LockoutKey } from '../options/lockout-store'
 import { keyedDigestOf } from '../passwords/keyed-digest'
-import { type GuessContext, guessIdOf, ownerOf } from './guess-id'
+import { guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
 import { InFlightGuesses } from './in-flight-guesses'
 import { type CountBy, keyOf, textOf } from './keys'
-import type { MemoryStore } from './stores/memory'
+import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
 import { isClear } from './stores/state'
 
@@ -36,23 +33,11 @@ export interface LockoutPolicy extends StorePolicy {
   timeout: number
 }
 
-/** What lockout needs to know of the sources of users. */
-export interface Verification {
-  verify: Step
-  hostMatters: (username: string) => boolean
-}
-
 /** One login's place among those in flight at its key. */
-interface Place {
-  key: LockoutKey
-  inFlight: InFlightGuesses
-  /** The guess's id takes two HMACs, so it is made only where it is needed. */
-  guessId: () => string
-  leave: () => void
+export interface Place {
+  /** Takes the outcome, which is open where the login has ended with no verdict. */
+  leave: (outcome: 'right' | 'wrong' | 'open') => Promise<void>
 }
-
-const isGuess = (verdict: Verdict): boolean =>
-  verdict !== undefined && (verdict === 'forbidden' || isInvalidCredentials(verdict))
 
 export class Lockout {
   constructor (
@@ -69,102 +54,81 @@ export class Lockout {
     return hasSameKeys && policy.maxFailures <= other.policy.maxFailures
   }
 
-  /** Wraps the step that verifies a password. */
-  around ({ verify, hostMatters }: Verification): Verification {
+  /** Whether no one is guessing at this key, so that a header that has logged in before needs no place there. */
+  isQuiet (attempt: Attempt, username: string): boolean {
     const { store, inFlight } = this.open
-
-    const guarded: Step = (attempt) => {
-      const { username, passwordLength } = attempt.login as Login
-      const isApiKey = passwordLength === 0
-      const key = keyOf(this.userSet.realm, this.policy.by, isApiKey ? undefined : username, clientOf(attempt))
-      const isContested = inFlight.size > 0 && inFlight.has(textOf(key))
-      const isKnown = cachedLoginOf(attempt) !== undefined
-      if (!isKnown || isContested) return this.#verifyInTurn({ verify, hostMatters }, attempt, key)
-
-      // A header that has logged in before is no guess, so while no one guesses at its key it need not wait its turn.
-      return andThen(store.check(key, this.policy), (state) => {
-        if (!isClear(state)) return this.#verifyInTurn({ verify, hostMatters }, attempt, key)
-        return andThen(verify(attempt), (verdict) =>
-          isGuess(verdict) ? this.#verifyInTurn({ verify: () => verdict, hostMatters }, attempt, key) : verdict)
-      })
-    }
-    return { verify: guarded, hostMatters }
+    if (!(store instanceof MemoryStore)) return false
+    if (store.isEmpty && inFlight.size === 0) return true
+    const key = this.#keyOf(attempt, username)
+    return isClear(store.check(key)) && (inFlight.size === 0 || !inFlight.has(textOf(key)))
   }
 
-  async #verifyInTurn ({ verify, hostMatters }: Verification, attempt: Attempt, key: LockoutKey): Promise<Verdict> {
-    const login = attempt.login as Login
-    const { request } = attempt
-    const place = await this.#waitForTurn(attempt, key, {
-      userSet: this.userSet.id, host: request.host, hostMatters: hostMatters(login.username), client: clientOf(attempt)
-    })
-    if (place === undefined) return 'locked'
-
-    let verdict: Verdict
-    try {
-      verdict = await verify(attempt)
-    } catch (error) {
-      await this.#settle(place, attempt.disproved).catch(() => {})
-      throw error
-    }
-
-    if (verdict === undefined) this.#forgive(place)
-    if (isGuess(verdict) && this.held.isNeeded) {
-      const settle = (counts: boolean): Promise<void> => this.#settle(place, counts).catch(() => {})
-      this.held.hold(request, { login, inFlight: place.inFlight, settle }, this.policy.timeout)
-    } else {
-      await this.#settle(place, isGuess(verdict))
-    }
-    return verdict
+  /** The same for a store that must be waited for. */
+  async isQuietElsewhere (attempt: Attempt, username: string): Promise<boolean> {
+    const { store, inFlight } = this.open
+    const key = this.#keyOf(attempt, username)
+    return !inFlight.has(textOf(key)) && isClear(await store.check(key, this.policy))
   }
 
-  /** Gives undefined under a lock. */
-  async #waitForTurn (attempt: Attempt, key: LockoutKey, context: GuessContext): Promise<Place | undefined> {
-    const { policy, open } = this
+  /**
+   * Waits until the login may be verified. Gives undefined under a lock. `hostMatters` is true where a callback is
+   * asked, which may know another account of the same name under each host.
+   */
+  async enter (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Promise<Place | undefined> {
+    const { policy, open, held } = this
     const { request } = attempt
-    const login = attempt.login as Login
+    const { username, password } = credentials
+    const context = { userSet: this.userSet.id, host: request.host, hostMatters, client: clientOf(attempt) }
+    const digest = keyedDigestOf(context.userSet, hostMatters ? context.host : '', username, password)
+    const key = this.#keyOf(attempt, password === '' ? undefined : username)
     const text = textOf(key)
+
     const inFlight = open.inFlight.get(text) ?? new InFlightGuesses()
     if (inFlight.holders++ === 0) open.inFlight.set(text, inFlight)
-    const release = (): void => {
+    let hasStarted = false
+    function release (): void {
+      if (hasStarted) inFlight.finish(digest)
       if (--inFlight.holders === 0) open.inFlight.delete(text)
     }
 
-    const host = context.hostMatters ? context.host : ''
-    const digest = keyedDigestOf(context.userSet, host, login.username, login.password)
-    let hasStarted = false
     try {
       const { version } = inFlight
       inFlight.learn(await open.store.check(key, policy), version)
       // A request whose own held guess takes up the room would wait for itself.
-      hasStarted = this.held.holdsRoomIn(inFlight, request)
+      hasStarted = held.holdsRoomIn(inFlight, request)
         ? inFlight.startAtOnce(digest)
-        : await inFlight.start(digest, policy.maxFailures, new RequestCaller(request))
+        : await inFlight.start(digest, policy.maxFailures, onLeaveOf(request))
     } finally {
       if (!hasStarted) release()
     }
-
     if (!hasStarted) {
       attempt.lockedFor = inFlight.state.lockedFor
       return undefined
     }
-    const leave = (): void => {
-      inFlight.finish(digest)
-      release()
+
+    // The guess's id takes two HMACs, so it is made only where it is needed.
+    const guessId = (): string => guessIdOf(credentials, context, policy.secret)
+    async function settle (counts: boolean): Promise<void> {
+      try {
+        if (counts) await inFlight.count(guessId(), (id) => open.store.fail(key, id, policy))
+      } finally {
+        release()
+      }
     }
-    return { key, inFlight, leave, guessId: () => guessIdOf(login, context, policy.secret) }
+
+    return {
+      async leave (outcome) {
+        if (outcome === 'right' && inFlight.state.guesses.length > 0) {
+          const owner = ownerOf(guessId())
+          if (inFlight.forgive(owner)) open.store.forgive(key, owner)
+        }
+        if (outcome === 'wrong' && held.isNeeded) held.hold(request, { credentials, inFlight, settle }, policy.timeout)
+        else await settle(outcome === 'wrong')
+      }
+    }
   }
 
-  #forgive ({ key, inFlight, guessId }: Place): void {
-    if (inFlight.state.guesses.length === 0) return
-    const owner = ownerOf(guessId())
-    if (inFlight.forgive(owner)) this.open.store.forgive(key, owner)
-  }
-
-  async #settle ({ key, inFlight, guessId, leave }: Place, counts: boolean): Promise<void> {
-    try {
-      if (counts) await inFlight.count(guessId(), (id) => this.open.store.fail(key, id, this.policy))
-    } finally {
-      leave()
-    }
+  #keyOf (attempt: Attempt, username: string | undefined): LockoutKey {
+    return keyOf(this.userSet.realm, this.policy.by, username, clientOf(attempt))
   }
 }

@@ -65,7 +65,7 @@ export const RehashSchema = strict({
 export interface RehashOptions extends Static<typeof RehashSchema> {}
 
 export const CacheSchema = strict({
-  /** How many logins are kept; the oldest goes first. 10,000 by default. */
+  /** How many right passwords are kept, and how many wrong ones. The oldest goes first. 10,000 by default. */
   max: Optional(count(10_000, 10_000_000)),
   /** How long a login is kept after its verification, in milliseconds. Five minutes by default. */
   ttl: Optional(count(300_000, MAX_TIME)),
@@ -79,9 +79,9 @@ export const CacheSchema = strict({
 export interface CacheOptions extends Static<typeof CacheSchema> {}
 
 export const PoolSchema = strict({
-  /** One less than the number of cores by default, and at least one. */
+  /** One less than the number of cores by default, from 1 to 4. Each may need as much memory as one hash asks for. */
   threads: Optional(Type.Integer({ minimum: 1, maximum: MAX_THREADS })),
-  /** How many hashes may wait. Past that, logins get 503. 256 by default. */
+  /** How many hashes a login waits for. Past that, it gets 503. 256 by default. */
   maxQueue: Optional(count(256, 100_000, 0))
 })
 

@@ -1,138 +1,64 @@
-import type { Account } from '../core/user'
-import { Pacing } from './pacing'
+// Verdicts on passwords, bounded in number and age. They are kept as keyed digests, and never as passwords.
+import { BoundedMap } from '../core/objects'
+import { type Account, lookupName } from '../core/user'
 import type { Secret } from './secret'
 
-/** What decoding a header would give, less the password. */
-export interface HeaderFacts {
-  digest: string
+/** Past this many for one login, the address that came first is treated like a new one. */
+const MAX_TRUSTED = 4096
+const MAX_INVALIDATIONS = 1024
+
+/** A header that has logged in. */
+export interface KnownHeader {
+  /** Undefined for a header that was prepared from a plain password. */
+  digest: string | undefined
+  /** The name as it is sent, and as the sources look it up. */
   username: string
-  passwordLength: number
+  name: string
   /** For an answer of `validate`: the realm, the host and the app's own key that it holds for. */
-  context?: readonly unknown[]
-}
-
-export interface RememberedHeader extends HeaderFacts {
+  context: readonly unknown[] | undefined
   /** Undefined once the cache has dropped the login, or knows it by another header. */
-  login: CachedLogin | undefined
+  login: Pick<CachedLogin, 'secret' | 'account' | 'expires' | 'trusted'> | undefined
 }
 
-/** A login that was verified. It holds digests, and never the password. */
 export interface VerifiedLogin {
   /** Which account it is for. An account has one slot, so a user cannot evict others with many spellings. */
-  readonly slot: string
-  /** The name as the sources look it up. */
-  readonly name: string
+  slot: string
+  /** The name that was looked up, and the account's own. */
+  names: readonly string[]
   /** A keyed digest that only the right password gives. */
-  readonly proof: string
-  /** The hash that the password matched. */
-  readonly secret?: Secret
-  /** Or what `validate` answered. */
-  readonly account?: Account
+  proof: string
+  /** The hash that the password matched, or what `validate` answered. */
+  secret: Secret | undefined
+  account: Account | undefined
 }
 
-export interface CachedLogin extends VerifiedLogin {
+export interface CachedLogin extends Readonly<VerifiedLogin> {
   readonly expires: number
-  /** Undefined with `cache.pace` off, and for fast formats, where the cache saves a guesser nothing. */
-  readonly pacing: Pacing | undefined
+  /**
+   * The addresses that have logged in, and have sent no new wrong password since. They may ask the cache at once.
+   * Undefined where anyone may: with `cache.pace` off, and for fast formats, where the cache saves a guesser nothing.
+   */
+  readonly trusted: Map<string, true> | undefined
+  /** For an answer of `validate`: how many guesses the cache has seen that `validate` has not answered. */
+  unpaid: number
   /** The header that last carried this login. */
-  header: RememberedHeader | undefined
+  header: KnownHeader | undefined
+}
+
+/** A password that admits no one. It may still match its hash, as a disabled user's does. */
+interface Refusal {
+  expires: number
+  matches: boolean
 }
 
 export interface CacheLimits {
+  /** With 0, nothing is kept. */
   max: number
   ttl: number
   pace: boolean
 }
 
-/** Verified logins, bounded in number and age. Only successes are stored, so wrong guesses evict nothing. */
-export class LoginCache {
-  // In order of insertion, which is also the order of expiry.
-  readonly #bySlot = new Map<string, CachedLogin>()
-  readonly #byHeader = new Map<number, RememberedHeader>()
-  #sweep: NodeJS.Timeout | undefined
-  /** Rises with each `forget`. Work that began before one must not be stored after it. */
-  generation = 0
-
-  constructor (private readonly limits: CacheLimits) {}
-
-  get (slot: string): CachedLogin | undefined {
-    const login = this.#bySlot.get(slot)
-    return login !== undefined && isFresh(login) ? login : undefined
-  }
-
-  /** Reads no clock: the sweep removes a login when it expires. */
-  getHeader (digest: string): RememberedHeader | undefined {
-    const header = this.#byHeader.get(indexOf(digest))
-    return header?.digest === digest ? header : undefined
-  }
-
-  /** Stores a login, unless it is there already. The pacing of the one that it replaces carries over. */
-  add ({ slot, name, proof, secret, account }: VerifiedLogin): CachedLogin {
-    const { max, ttl, pace } = this.limits
-    const earlier = this.#bySlot.get(slot)
-    if (earlier?.proof === proof && account === undefined && isFresh(earlier)) return earlier
-    this.#delete(earlier)
-    if (this.#bySlot.size >= max) this.#delete(this.#oldest())
-
-    const isPaced = pace && secret?.format.slow !== false
-    const pacing = isPaced ? earlier?.pacing ?? new Pacing() : undefined
-    const login = { slot, name, proof, secret, account, expires: Date.now() + ttl, pacing, header: undefined }
-    this.#bySlot.set(slot, login)
-    this.#scheduleSweep()
-    return login
-  }
-
-  /** Makes a login findable by a header's digest, in place of any earlier header. */
-  rememberHeader (login: CachedLogin, { digest, username, passwordLength, context }: HeaderFacts): void {
-    // An API key is sent as the name, and must take the long way, which keeps it out of logs.
-    if (passwordLength === 0) return
-    this.#forgetHeader(login)
-    login.header = { digest, username, passwordLength, context, login }
-    this.#byHeader.set(indexOf(digest), login.header)
-  }
-
-  forget (matches: (login: CachedLogin) => boolean): void {
-    this.generation++
-    for (const login of this.#bySlot.values()) if (matches(login)) this.#delete(login)
-    if (this.#bySlot.size > 0) return
-    clearTimeout(this.#sweep)
-    this.#sweep = undefined
-  }
-
-  #oldest (): CachedLogin | undefined {
-    return this.#bySlot.values().next().value
-  }
-
-  #delete (login: CachedLogin | undefined): void {
-    if (login === undefined) return
-    this.#bySlot.delete(login.slot)
-    this.#forgetHeader(login)
-  }
-
-  #forgetHeader ({ header }: CachedLogin): void {
-    if (header === undefined) return
-    header.login = undefined
-    const index = indexOf(header.digest)
-    if (this.#byHeader.get(index) === header) this.#byHeader.delete(index)
-  }
-
-  // A digest is far cheaper to crack than the stored hash, so an expired one must leave memory on an idle server too.
-  #scheduleSweep (): void {
-    if (this.#sweep !== undefined) return
-    const oldest = this.#oldest()
-    if (oldest === undefined) return
-    const { ttl } = this.limits
-    const delay = Math.min(ttl, Math.max(ttl / 100, oldest.expires - Date.now()))
-    this.#sweep = setTimeout(() => {
-      for (const login of this.#bySlot.values()) {
-        if (isFresh(login)) break
-        this.#delete(login)
-      }
-      this.#sweep = undefined
-      this.#scheduleSweep()
-    }, delay).unref()
-  }
-}
+export const isFresh = ({ expires }: { expires: number }): boolean => expires > Date.now()
 
 /** 30 bits of a digest, which a Map finds faster than a new string. Of two headers that clash, one is decoded. */
 function indexOf (digest: string): number {
@@ -140,6 +66,120 @@ function indexOf (digest: string): number {
   return high | digest.charCodeAt(2) << 6 | digest.charCodeAt(3) >> 2
 }
 
-export function isFresh ({ expires }: CachedLogin): boolean {
-  return expires > Date.now()
+const fold = (name: string): string => lookupName(name, false)
+
+export class LoginCache {
+  // Both are in order of insertion, which is also the order of expiry. Wrong passwords evict no right one.
+  readonly #logins = new Map<string, CachedLogin>()
+  readonly #refusals: BoundedMap<string, Refusal>
+  readonly #headers = new Map<number, KnownHeader>()
+  /** The latest names that `invalidate` was given. Undefined stands for all. */
+  readonly #invalidated: Array<string | undefined> = []
+  #sweep: NodeJS.Timeout | undefined
+  /** How often `invalidate` has been called. A login notes this as it begins. */
+  version = 0
+
+  constructor (readonly limits: CacheLimits) {
+    this.#refusals = new BoundedMap(limits.max)
+  }
+
+  get (slot: string): CachedLogin | undefined {
+    const login = this.#logins.get(slot)
+    return login !== undefined && isFresh(login) ? login : undefined
+  }
+
+  /** Reads no clock: the sweep removes a login when it expires. */
+  getHeader (digest: string): KnownHeader | undefined {
+    const header = this.#headers.get(indexOf(digest))
+    return header?.digest === digest ? header : undefined
+  }
+
+  getRefusal (digest: string): Refusal | undefined {
+    const refusal = this.#refusals.get(digest)
+    return refusal !== undefined && isFresh(refusal) ? refusal : undefined
+  }
+
+  /** Stores a login that began at `version`. The pacing of the one that it replaces carries over. */
+  add (verified: VerifiedLogin, version: number): CachedLogin | undefined {
+    const { max, ttl, pace } = this.limits
+    if (max === 0 || this.wasInvalidated(verified.names, version)) return undefined
+    const earlier = this.#logins.get(verified.slot)
+    this.#delete(earlier)
+    if (this.#logins.size >= max) this.#delete(this.#logins.values().next().value)
+
+    const isPaced = pace && verified.secret?.format.slow !== false
+    const trusted = isPaced ? earlier?.trusted ?? new BoundedMap<string, true>(MAX_TRUSTED) : undefined
+    const login = { ...verified, expires: Date.now() + ttl, trusted, unpaid: earlier?.unpaid ?? 0, header: undefined }
+    this.#logins.set(login.slot, login)
+    this.#scheduleSweep()
+    return login
+  }
+
+  addRefusal (digest: string, matches: boolean): void {
+    this.#refusals.delete(digest)
+    this.#refusals.set(digest, { matches, expires: Date.now() + this.limits.ttl })
+    this.#scheduleSweep()
+  }
+
+  /** Makes a login findable by a header's digest, in place of any earlier header. */
+  addHeader (login: CachedLogin, { digest, username, name, context }: Omit<KnownHeader, 'login'>): void {
+    if (digest === undefined || login.header?.digest === digest) return
+    this.#deleteHeader(login)
+    login.header = { digest, username, name, context, login }
+    this.#headers.set(indexOf(digest), login.header)
+  }
+
+  /** Forgets one name in any case, or everything. */
+  invalidate (username?: string): void {
+    const name = username === undefined ? undefined : fold(username)
+    if (this.#invalidated.push(name) > MAX_INVALIDATIONS) this.#invalidated.shift()
+    this.version++
+    for (const login of this.#logins.values()) {
+      if (name === undefined || login.names.some((other) => fold(other) === name)) this.#delete(login)
+    }
+    if (name !== undefined) return
+    this.#refusals.clear()
+    clearTimeout(this.#sweep)
+    this.#sweep = undefined
+  }
+
+  wasInvalidated (names: readonly string[], since: number): boolean {
+    const count = this.version - since
+    if (count === 0 || count > MAX_INVALIDATIONS) return count > 0
+    const folded = names.map(fold)
+    return this.#invalidated.slice(-count).some((name) => name === undefined || folded.includes(name))
+  }
+
+  #delete (login: CachedLogin | undefined): void {
+    if (login === undefined) return
+    this.#logins.delete(login.slot)
+    this.#deleteHeader(login)
+  }
+
+  #deleteHeader ({ header }: CachedLogin): void {
+    if (header?.digest === undefined) return
+    header.login = undefined
+    if (this.getHeader(header.digest) === header) this.#headers.delete(indexOf(header.digest))
+  }
+
+  // A digest is far cheaper to crack than the stored hash, so an expired one must leave memory on an idle server too.
+  #scheduleSweep (): void {
+    if (this.#sweep !== undefined) return
+    const ends = [this.#logins, this.#refusals].map((entries) => entries.values().next().value?.expires ?? Infinity)
+    const timeLeft = Math.min(...ends) - Date.now()
+    if (timeLeft === Infinity) return
+    const { ttl } = this.limits
+    this.#sweep = setTimeout(() => {
+      for (const login of this.#logins.values()) {
+        if (isFresh(login)) break
+        this.#delete(login)
+      }
+      for (const [digest, refusal] of this.#refusals) {
+        if (isFresh(refusal)) break
+        this.#refusals.delete(digest)
+      }
+      this.#sweep = undefined
+      this.#scheduleSweep()
+    }, Math.min(ttl, Math.max(ttl / 100, timeLeft))).unref()
+  }
 }

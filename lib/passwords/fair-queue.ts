@@ -1,51 +1,49 @@
-/** A queue that takes turns between clients, so that one client's flood delays another's job by one turn. */
+/** A queue with a line for each client, so that one client's flood delays another's job by one turn. */
 export class FairQueue<Job extends { client: string }> {
-  readonly #lanes = new Map<string, Job[]>()
+  readonly #lines = new Map<string, Job[]>()
   size = 0
 
   push (job: Job): void {
-    const lane = this.#lanes.get(job.client)
-    if (lane === undefined) this.#lanes.set(job.client, [job])
-    else lane.push(job)
+    const line = this.#lines.get(job.client)
+    if (line === undefined) this.#lines.set(job.client, [job])
+    else line.push(job)
     this.size++
   }
 
-  shift (): Job | undefined {
-    const [first] = this.#lanes
-    if (first === undefined) return undefined
-    const [client, lane] = first
-    const job = lane.shift()
-    this.#lanes.delete(client)
-    if (lane.length > 0) this.#lanes.set(client, lane)
-    this.size--
-    return job
+  /** The first job of the client whose turn it is. */
+  get next (): Job | undefined {
+    return this.#lines.values().next().value?.[0]
+  }
+
+  /** Puts a client behind all others. */
+  endTurn (client: string): void {
+    const line = this.#lines.get(client)
+    if (line === undefined) return
+    this.#lines.delete(client)
+    this.#lines.set(client, line)
   }
 
   /** Returns whether the job was still waiting. */
   remove (job: Job): boolean {
-    const lane = this.#lanes.get(job.client) ?? []
-    const index = lane.lastIndexOf(job)
+    const line = this.#lines.get(job.client) ?? []
+    const index = line.indexOf(job)
     if (index === -1) return false
-    lane.splice(index, 1)
-    if (lane.length === 0) this.#lanes.delete(job.client)
+    line.splice(index, 1)
+    if (line.length === 0) this.#lines.delete(job.client)
     this.size--
     return true
-  }
-
-  lengthOf (client: string): number {
-    return this.#lanes.get(client)?.length ?? 0
   }
 
   /** The newest job of the client with the most jobs, among those that `eligible` accepts. */
   newestOfLongest (eligible: (job: Job) => boolean): Job | undefined {
     let longest: Job[] = []
-    for (const lane of this.#lanes.values()) {
-      if (lane.length > longest.length && eligible(lane[0] as Job)) longest = lane
+    for (const line of this.#lines.values()) {
+      if (line.length >= longest.length && line.some(eligible)) longest = line
     }
     return longest.at(-1)
   }
 
   jobs (): Job[] {
-    return [...this.#lanes.values()].flat()
+    return [...this.#lines.values()].flat()
   }
 }

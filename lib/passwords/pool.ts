@@ -1,20 +1,25 @@
-// The one hash pool of the process: a bounded, fair queue in front of the worker threads.
+// The one hash pool of the process. Logins wait for a turn at a worker, and turns go round the addresses.
 import { channel } from 'node:diagnostics_channel'
 import { availableParallelism } from 'node:os'
 import { clearTimeout, setTimeout } from 'node:timers'
+import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import { emitProcessWarning } from '../core/warnings'
 import { FairQueue } from './fair-queue'
 import type { Result, Task } from './hash-worker'
-import { MAX_THREADS, Workers } from './workers'
+import { Workers } from './workers'
+
+/** Gives a task to the worker that is free. It runs to its end, whoever leaves. */
+export type Run = <T extends Task>(task: T) => Promise<Result<T>>
 
 interface Job {
-  task: Task
   client: string
   /** Undefined for the app's own calls of `hashPassword` and `verifyPassword`, which are never refused. */
   share: PoolShare | undefined
-  resolve: (result: string | number) => void
-  reject: (error: unknown) => void
+  /** It is refused if its turn has not come when this many hashes have started. */
+  deadline: number
+  takeTurn: () => void
+  refuse: (reason: 'busy' | 'unavailable') => void
 }
 
 export interface ShareOptions {
@@ -23,7 +28,14 @@ export interface ShareOptions {
   warn: (message: string) => void
 }
 
-const OWN_CALLS = 'own calls'
+/** Waiting costs next to nothing, so there is room for every parallel request of a user's first login. */
+export const MAX_WAITING = 8192
+
+/** Each thread may need as much memory as a hash asks for, and a container sees all the cores of its host. */
+const MAX_DEFAULT_THREADS = 4
+
+/** How long waiting logins get once the app closes, in milliseconds. */
+const CLOSING_TIME = 1000
 
 /** How long idle workers stay, in milliseconds. With no app open, no `close` would come to end them. */
 const IDLE_WITH_APP = 30_000
@@ -32,87 +44,128 @@ const IDLE_WITHOUT_APP = 200
 const started = channel('fastify-basic-guard.hash')
 const shares = new Set<PoolShare>()
 const queue = new FairQueue<Job>()
-const running = new Set<Promise<void>>()
+const running = new Set<Promise<unknown>>()
 const workers = new Workers((message) => {
   const [share] = shares
   if (share === undefined) emitProcessWarning('NO_WORKER', message)
   else share.options.warn(message)
 })
 
+let hashesStarted = 0
 let defaultThreads: number | undefined
 let idleTimer: NodeJS.Timeout | undefined
 
 function threadLimit (): number {
   let limit = 0
   for (const { options } of shares) limit = Math.max(limit, options.threads ?? 0)
-  return limit || (defaultThreads ??= Math.min(MAX_THREADS, Math.max(1, availableParallelism() - 1)))
+  return limit || (defaultThreads ??= Math.min(MAX_DEFAULT_THREADS, Math.max(1, availableParallelism() - 1)))
 }
 
-function startWaitingJobs (): void {
-  clearTimeout(idleTimer)
-  while (running.size < threadLimit()) {
-    const job = queue.shift()
-    if (job === undefined) break
-    if (started.hasSubscribers) started.publish({ kind: job.task.kind })
-    const run: Promise<void> = workers.run(job.task).then(job.resolve, job.reject).then(() => {
-      running.delete(run)
-      startWaitingJobs()
-    })
-    running.add(run)
+/** An address keeps its turn until one of its jobs takes the worker, so verdicts from the cache hold up no one. */
+function giveTurns (): void {
+  for (let job = queue.next; job !== undefined && running.size < threadLimit(); job = queue.next) {
+    if (hashesStarted >= job.deadline) job.refuse('busy')
+    else job.takeTurn()
   }
-  if (running.size > 0) return
-  idleTimer = setTimeout(() => workers.stop(), shares.size > 0 ? IDLE_WITH_APP : IDLE_WITHOUT_APP).unref()
 }
 
-function drop (job: Job, why: CheckFailed): void {
-  if (queue.remove(job)) job.reject(why)
-}
+function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
+  clearTimeout(idleTimer)
+  hashesStarted++
+  if (started.hasSubscribers) started.publish({ kind: task.kind })
+  queue.endTurn(client)
 
-function submit<T extends Task> (task: T, client: string, share?: PoolShare): { job: Job, result: Promise<Result<T>> } {
-  let job!: Job
-  const result = new Promise<Result<T>>((resolve, reject) => {
-    job = { task, client, share, resolve: resolve as Job['resolve'], reject }
+  const result = workers.run(task) as Promise<Result<T>>
+  const ended: Promise<unknown> = result.catch(() => {}).then(() => {
+    running.delete(ended)
+    // Whoever came during this hash goes before the same address's next one.
+    queue.endTurn(client)
+    giveTurns()
+    if (running.size > 0) return
+    idleTimer = setTimeout(() => workers.stop(), shares.size > 0 ? IDLE_WITH_APP : IDLE_WITHOUT_APP).unref()
   })
-  queue.push(job)
-  startWaitingJobs()
-  return { job, result }
+  running.add(ended)
+  return result
+}
+
+function waitForTurn<T> (
+  client: string, share: PoolShare | undefined, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const { maxQueue = Infinity } = share?.options ?? {}
+    let stopListening = (): void => {}
+    function leaveQueue (): boolean {
+      stopListening()
+      return queue.remove(job)
+    }
+    const job: Job = {
+      client,
+      share,
+      deadline: hashesStarted + Math.max(1, maxQueue),
+      takeTurn () {
+        leaveQueue()
+        resolve(atTurn((task) => run(task, client)))
+      },
+      refuse (reason) {
+        if (leaveQueue()) reject(new CheckFailed(reason))
+      }
+    }
+
+    queue.push(job)
+    if (running.size < threadLimit()) return giveTurns()
+    // Nothing here looks at the password, or a 503 would tell a guesser something.
+    if (maxQueue === 0) return job.refuse('busy')
+    if (onLeave !== undefined) stopListening = onLeave(() => job.refuse('unavailable'))
+    // The greediest address gives way, or a flood that fills the queue would shut everyone else out.
+    const isFull = queue.size > Math.max(MAX_WAITING, maxQueue)
+    if (isFull) queue.newestOfLongest((other) => other.share !== undefined)?.refuse('busy')
+  })
 }
 
 export function runInPool<T extends Task> (task: T): Promise<Result<T>> {
-  return submit(task, OWN_CALLS).result
+  return waitForTurn('own calls', undefined, (run) => run(task))
 }
 
 /** One registration's share of the pool. The workers stop when the last share is released. */
 export class PoolShare {
+  #closingTimer: NodeJS.Timeout | undefined
+  #isClosed = false
+
   constructor (readonly options: ShareOptions) {
     shares.add(this)
   }
 
-  get isReleased (): boolean {
-    return !shares.has(this)
+  get isClosing (): boolean {
+    return this.#closingTimer !== undefined
   }
 
-  /** Runs a login's hash, unless `signal` aborts while it still waits. */
-  run<T extends Task> (task: T, client: string, signal?: AbortSignal): Promise<Result<T>> {
-    if (this.isReleased) return Promise.reject(new CheckFailed('unavailable'))
-    const { job, result } = submit(task, client, this)
-    signal?.addEventListener('abort', () => drop(job, new CheckFailed('unavailable')), { once: true })
+  /** Calls `atTurn` when a worker is free for `client`. It may answer without that worker, and must not throw. */
+  inTurn<T> (client: string, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave): Promise<T> {
+    return this.#isClosed ? Promise.reject(new CheckFailed('unavailable')) : waitForTurn(client, this, atTurn, onLeave)
+  }
 
-    const waitingLogins = queue.size - queue.lengthOf(OWN_CALLS)
-    if (waitingLogins > this.options.maxQueue) {
-      // The greediest client gives way, or a flood that fills the queue would shut everyone else out.
-      const greediest = queue.newestOfLongest(({ share }) => share !== undefined) ?? job
-      drop(queue.lengthOf(greediest.client) > queue.lengthOf(client) ? greediest : job, new CheckFailed('busy'))
-    }
-    return result
+  /** The server closes only once its requests are answered, and must not have to work off a flood first. */
+  beginToClose (): void {
+    this.#closingTimer ??= setTimeout(() => {
+      this.#isClosed = true
+      for (const job of this.#waiting()) job.refuse('unavailable')
+    }, CLOSING_TIME)
   }
 
   async release (): Promise<void> {
+    this.beginToClose()
+    while (this.#waiting().length > 0) await Promise.race(running)
+    clearTimeout(this.#closingTimer)
+    this.#isClosed = true
+
     shares.delete(this)
-    for (const job of queue.jobs()) if (job.share === this) drop(job, new CheckFailed('unavailable'))
     while (shares.size === 0 && running.size > 0) await Promise.all(running)
     if (shares.size > 0) return
     clearTimeout(idleTimer)
     await workers.stop()
+  }
+
+  #waiting (): Job[] {
+    return queue.jobs().filter(({ share }) => share === this)
   }
 }

@@ -1,82 +1,92 @@
-import type { Caller } from '../core/caller'
-import { andThen, type Maybe } from '../core/maybe'
-import type { HeaderFacts, LoginCache } from './cache'
-import { CachedCheck } from './cached-check'
+// Checks a password against a slow hash. The cache saves the hash, and must not let anyone guess faster than it.
+import type { OnLeave } from '../core/attempt'
+import type { CachedLogin, LoginCache } from './cache'
 import { NO_MATCH } from './hash-worker'
 import { keyedDigestOf } from './keyed-digest'
-import type { PoolShare } from './pool'
-import { isHashable, matchesFast, type Secret, spellingsOf } from './secret'
+import type { PoolShare, Run } from './pool'
+import { isHashable, type Secret, spellingsOf } from './secret'
 
 /** One password to verify, and who sent it. */
 export interface Guess {
-  /** The name that was looked up. */
-  asked: string
-  /** The account's own name, which a database may match to many spellings. */
-  name: string
+  /** The name that was looked up, and the account's own, which a database may match to many spellings. */
+  names: [asked: string, own: string]
   password: string
-  /** Undefined for an unknown name, and for a user with no password. */
-  secret: Secret | undefined
-  /** False for a disabled user, whose right password must never get faster than a wrong one. */
-  enabled: boolean
-  /** What a name with no slow hash of its own pays for. */
-  decoy: Secret | undefined
-  /** The address whose turn the hash takes in the queue. */
+  secret: Secret
+  /** False against a decoy, and for a disabled user, whose right password must never get faster than a wrong one. */
+  mayAdmit: boolean
+  /** The cache's version when the account was looked up. */
+  version: number
+  /** The address whose turn it takes. */
   client: string
-  caller: Caller
-  /** Called as soon as the password is known to be wrong, which may be before its hash has run. */
+  onLeave: OnLeave
+  /** Called if the cache has told the password from the right one before its turn. */
   onDisproved: () => void
 }
 
-// Names hold no control characters, so the slot is unambiguous.
-const slotOf = (name: string, secret: Secret): string => `${name}\n${secret.format.slow ? secret.text : ''}`
-const proofOf = (name: string, password: string, secret: Secret): string => keyedDigestOf(name, password, secret.text)
+export interface Outcome {
+  matches: boolean
+  /** Where the cache holds this login. */
+  login?: CachedLogin | undefined
+}
 
-/** Checks passwords: the cache, then the pool. Every refusal costs the same. */
+/** The hash that equal logins share. The first of them whose turn comes starts it. */
+interface SharedHash {
+  logins: number
+  outcome: Promise<Outcome> | undefined
+}
+
 export class Verifier {
-  /** Its result is the index of the spelling that matched. */
-  readonly #slow: CachedCheck<number>
+  readonly #shared = new Map<string, SharedHash>()
 
-  constructor (private readonly pool: PoolShare, private readonly cache: LoginCache | undefined) {
-    this.#slow = new CachedCheck(cache)
-  }
+  constructor (private readonly pool: PoolShare, private readonly cache: LoginCache) {}
 
-  verify (guess: Guess): Maybe<boolean> {
-    const { secret, decoy, password } = guess
-    if (secret?.format.slow === true) return isHashable(password) && this.#hash(guess, secret, guess.enabled)
-
-    // An unknown name pays for a comparison too, or the reply's timing would list our users.
-    const compared = secret ?? (decoy?.format.slow === false ? decoy : undefined)
-    const matches = compared !== undefined && matchesFast(password, compared) && secret !== undefined
-    if (matches && guess.enabled) return true
-    if (secret !== undefined) guess.onDisproved()
-    // Beside users with slow hashes, a quick refusal would give away those with fast ones.
-    if (decoy?.format.slow !== true || !isHashable(password)) return matches
-    return Promise.resolve(this.#hash(guess, decoy, false)).then(() => matches)
-  }
-
-  /** Lets the cache know a guess that `verify` has accepted by its header. A fast format is cached only for this. */
-  rememberHeader ({ name, password, secret }: Guess, header: HeaderFacts): void {
+  async verify (guess: Guess): Promise<Outcome> {
     const { cache } = this
-    if (cache === undefined || secret === undefined) return
-    const [slot, proof] = [slotOf(name, secret), proofOf(name, password, secret)]
-    const cached = secret.format.slow ? cache.get(slot) : cache.add({ slot, name, proof, secret })
-    if (cached?.proof === proof) cache.rememberHeader(cached, header)
-  }
+    const { names, password, secret, mayAdmit, client } = guess
+    if (!isHashable(password)) return { matches: false }
 
-  #hash (guess: Guess, secret: Secret, mayCache: boolean): Maybe<boolean> {
-    const { asked, name, password, client } = guess
+    // Names hold no control characters, so the slot is unambiguous. Nothing is ever stored in one that may not admit.
+    const slot = `${names[1]}\n${secret.text}\n${mayAdmit}`
     const spellings = spellingsOf(password)
-    const proofs = spellings.map((spelling) => proofOf(name, spelling, secret))
-    const matched = this.#slow.check({
-      // Decoys are shared by name too: parallel logins must cost the same for a known name and an unknown one.
-      question: { name: asked, client, proof: `${proofs.join()}${mayCache}` },
-      caller: guess.caller,
-      slot: mayCache ? slotOf(name, secret) : undefined,
-      recall: ({ proof }) => proofs.includes(proof) ? proofs.indexOf(proof) : undefined,
-      run: (signal) => this.pool.run({ kind: 'verify', spellings, hash: secret.text }, client, signal),
-      toCache: (index) => index === NO_MATCH ? undefined : { name, proof: proofs[index] as string, secret },
-      onDisproved: guess.onDisproved
-    })
-    return andThen(matched, (index) => index !== NO_MATCH)
+    const proofs = spellings.map((spelling) => keyedDigestOf(slot, spelling))
+    // A refusal goes by the name as it was asked for. Otherwise it would be quick in other spellings of known names.
+    const question = keyedDigestOf(names[0], slot, password)
+
+    function askCache (): Outcome | undefined {
+      const login = cache.get(slot)
+      return login !== undefined && proofs.includes(login.proof) ? { matches: true, login } : cache.getRefusal(question)
+    }
+
+    async function hash (run: Run): Promise<Outcome> {
+      const index = await run({ kind: 'verify', spellings, hash: secret.text })
+      const proof = proofs[index]
+      if (proof !== undefined && mayAdmit) {
+        return { matches: true, login: cache.add({ slot, names, proof, secret, account: undefined }, guess.version) }
+      }
+      cache.addRefusal(question, index !== NO_MATCH)
+      return { matches: index !== NO_MATCH }
+    }
+
+    // An address that has logged in needs no turn. A guesser there gets one quick answer, and then waits like anyone.
+    const cached = cache.get(slot)
+    if (!cache.limits.pace || cached?.trusted?.has(client) === true) {
+      const known = askCache()
+      if (known !== undefined) return known
+      cached?.trusted?.delete(client)
+      if (cached !== undefined) guess.onDisproved()
+    }
+
+    // All others ask the cache only when a worker is free for them, so each password that it lacks costs a whole hash.
+    const shared = this.#shared.get(question) ?? { logins: 0, outcome: undefined }
+    if (shared.logins++ === 0) this.#shared.set(question, shared)
+    try {
+      const atTurn = (run: Run): Outcome | Promise<Outcome> => askCache() ?? (shared.outcome ??= hash(run))
+      const outcome = await this.pool.inTurn(client, atTurn, guess.onLeave)
+      outcome.login?.trusted?.set(client, true)
+      return outcome
+    } finally {
+      const isOver = --shared.logins === 0 || shared.outcome !== undefined
+      if (isOver && this.#shared.get(question) === shared) this.#shared.delete(question)
+    }
   }
 }

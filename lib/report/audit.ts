@@ -3,7 +3,7 @@ import { withDefaults } from '../options/check'
 import { AuditIncludeSchema, AuditSchema, type Outcome } from '../options/parts'
 import type { Settings } from '../options/settings'
 import type { Decision } from './decision'
-import { compileTemplate, type Template } from './template'
+import { compileTemplate, type Template } from './messages'
 
 export type Audit = (decision: Decision) => void
 

@@ -1,29 +1,45 @@
 // The one place where a verdict becomes `request.user` or a refusal, a log line and an event.
 import type { FastifyInstance, FastifyReply } from 'fastify'
+import { AppCallback, atOnce } from '../core/app-callback'
 import type { Attempt, Verdict } from '../core/attempt'
-import { type Reason, withStatus } from '../core/errors'
-import type { Maybe } from '../core/maybe'
+import { CheckFailed, type Reason, withStatus } from '../core/errors'
+import { sendableRealm } from '../core/realm'
 import type { BasicAuthUser } from '../core/user'
-import { keepPrivate, keepReplyPrivate } from '../http/cache-control'
+import type { Warnings } from '../core/warnings'
+import { keepPrivate, keepReplyPrivate, keepUnstored } from '../http/cache-control'
+import { challengeHeaderName, formatChallenge, realmOf } from '../http/challenge'
+import { headerName } from '../http/header'
+import { asksForLogin, setRefusalHeaders } from '../http/refusal-headers'
+import type { BasicAuthEvent, Listener } from '../options/callbacks'
+import { OverridesSchema } from '../options/schema'
 import type { Settings } from '../options/settings'
 import { type Audit, buildAudit } from './audit'
-import { Challenger } from './challenger'
 import { Decision } from './decision'
-import { buildEmitter, type Emit, type EventName } from './events'
 import { logFault } from './faults'
-import { compileRefusals, type Refusal, statusFor } from './refusals'
+import { compileRefusals, type Refusal, statusFor } from './messages'
 
 /** What `authenticate` resolves to. */
 export type AuthenticateResult =
   | { ok: true, user: BasicAuthUser }
   | { ok: false, reason: Reason, statusCode: number }
 
-const fieldsOf = ({ request }: Attempt): Record<string, unknown> => request as unknown as Record<string, unknown>
+type EventName = 'onSuccess' | 'onFailure' | 'onChallenge' | 'onForbidden'
 
-/** No objection is not enough: a request passes with a user, or with a reason to need none. */
-function unproven ({ user, exempt }: Attempt): Verdict {
-  return user === undefined && exempt === undefined ? 'unavailable' : undefined
+const SENDING: unknown[] = ['send', 'hijack', 'callNotFound']
+
+function neverSends (): never {
+  throw new Error('An event may set headers, but not send. Return an Error, and answer it in setErrorHandler.')
 }
+
+const HEADERS_ONLY: ProxyHandler<FastifyReply> = {
+  get (reply, key) {
+    // A reply is a thenable that settles once it is sent, so `() => reply.header(…)` would wait for itself.
+    if (key === 'then') return undefined
+    return SENDING.includes(key) ? neverSends : Reflect.get(reply, key)
+  }
+}
+
+const fieldsOf = ({ request }: Attempt): Record<string, unknown> => request as unknown as Record<string, unknown>
 
 function eventFor (reason: Reason, statusCode: number): EventName {
   if (reason === 'missing') return 'onChallenge'
@@ -36,37 +52,64 @@ function ownStatusOf (error: Error): number | undefined {
   return isErrorStatus ? Number(statusCode) : undefined
 }
 
-export class Responder {
-  readonly #refusals: Record<Reason, Refusal>
-  readonly #events: Record<EventName, Emit | undefined>
-  readonly #audit: Audit | undefined
-  readonly #challenger: Challenger
+function retryAfterOf ({ reason, attempt }: Decision): string | undefined {
+  if (reason === 'locked') return String(Math.max(1, Math.ceil(attempt.lockedFor / 1000)))
+  return reason === 'busy' ? '1' : undefined
+}
 
-  constructor (private readonly settings: Settings, instance: FastifyInstance) {
-    this.#events = {
-      onSuccess: buildEmitter('onSuccess', settings, instance),
-      onFailure: buildEmitter('onFailure', settings, instance),
-      onChallenge: buildEmitter('onChallenge', settings, instance),
-      onForbidden: buildEmitter('onForbidden', settings, instance)
-    }
+export class Responder {
+  readonly hasOnSuccess: boolean
+  readonly #refusals: Record<Reason, Refusal>
+  readonly #audit: Audit | undefined
+  readonly #callbacks: Partial<Record<EventName, AppCallback>> = {}
+  /** The header that a guarded reply depends on. Under `extract`, that is not known. */
+  readonly #variesBy: string | undefined
+  readonly #fixedChallenge: string | undefined
+
+  constructor (
+    private readonly settings: Settings, private readonly instance: FastifyInstance, private readonly warnings: Warnings
+  ) {
+    this.hasOnSuccess = typeof settings.onSuccess === 'function'
     this.#refusals = compileRefusals(settings)
     this.#audit = buildAudit(settings)
-    this.#challenger = new Challenger(settings)
+    this.#variesBy = settings.extract === undefined ? headerName(settings) : undefined
+    this.#fixedChallenge = typeof settings.realm === 'string' ? this.#challengeFor(settings.realm) : undefined
   }
 
-  /** Ends a hook. Gives the error to refuse with, or undefined to let the request through. */
-  conclude (attempt: Attempt, verdict: Verdict, reply: FastifyReply): Maybe<Error | undefined> {
-    const reason = verdict ?? unproven(attempt)
-    if (reason !== undefined) return this.#refuse(this.#decide(attempt, reason), reason, reply)
-
-    if (this.settings.cacheControl) keepPrivate(reply)
-    const { onSuccess } = this.#events
-    if (attempt.user !== undefined) {
-      if (onSuccess !== undefined) return this.#admitUnlessVetoed(onSuccess, this.#decide(attempt, undefined), reply)
-      fieldsOf(attempt)[this.settings.userProperty] = attempt.user
-    }
+  /** Lets a request through. No objection is not enough for that: it takes a user, or a reason to need none. */
+  admit (attempt: Attempt, reply: FastifyReply): boolean {
+    const { user, exempt } = attempt
+    if (user === undefined && exempt === undefined) return false
+    if (this.settings.cacheControl) keepPrivate(reply, this.#variesBy)
     this.#audit?.(this.#decide(attempt, undefined))
-    return undefined
+    if (user !== undefined) fieldsOf(attempt)[this.settings.userProperty] = user
+    return true
+  }
+
+  /** Ends a hook, with its event. Gives the error to refuse with, or undefined to let the request through. */
+  async conclude (attempt: Attempt, verdict: Verdict, reply: FastifyReply): Promise<Error | undefined> {
+    if (verdict === undefined && attempt.user !== undefined) return this.#admitUnlessVetoed(attempt, reply)
+    if (verdict === undefined && this.admit(attempt, reply)) return undefined
+
+    const reason = verdict ?? 'unavailable'
+    const decision = this.#decide(attempt, reason)
+    const { statusCode, errorFor } = this.#refusals[reason]
+    this.#setHeaders(decision, statusCode, reply)
+    this.#audit?.(decision)
+    const event = eventFor(reason, statusCode)
+    if (typeof this.settings[event] !== 'function') return errorFor(decision)
+
+    let replacement: Error | undefined
+    try {
+      replacement = await this.#emit(event, decision, reply)
+    } catch (thrown) {
+      this.logFault(attempt, thrown)
+    }
+    const error = replacement ?? errorFor(decision)
+    if ((ownStatusOf(error) ?? statusCode) !== statusCode) return this.#refuseWith(error, statusCode, decision, reply)
+    // The listener may have set another status on the reply.
+    reply.code(statusCode)
+    return error
   }
 
   /** Ends `authenticate`, which has no reply and fires no event. */
@@ -78,67 +121,97 @@ export class Responder {
       return { ok: false, reason, statusCode: this.#refusals[reason].statusCode }
     }
     this.#audit?.(this.#decide(attempt, undefined))
-    if (this.settings.cacheControl) keepReplyPrivate(request)
+    if (this.settings.cacheControl) keepReplyPrivate(request, this.#variesBy)
     fieldsOf(attempt)[this.settings.userProperty] = user
     return { ok: true, user }
   }
 
-  async #admitUnlessVetoed (onSuccess: Emit, decision: Decision, reply: FastifyReply): Promise<Error | undefined> {
-    const { attempt } = decision
+  /** Logs what a check threw, and gives the reason to refuse with. */
+  logFault (attempt: Attempt, thrown: unknown): Reason {
+    return logFault(attempt, thrown, this.settings, this.warnings)
+  }
+
+  async #admitUnlessVetoed (attempt: Attempt, reply: FastifyReply): Promise<Error | undefined> {
     const { userProperty } = this.settings
+    const decision = this.#decide(attempt, undefined)
     const fields = fieldsOf(attempt)
     const earlierUser = fields[userProperty]
     fields[userProperty] = attempt.user
 
     let veto: Error | undefined
     try {
-      veto = await onSuccess(decision, reply)
+      veto = await this.#emit('onSuccess', decision, reply)
     } catch (thrown) {
-      decision.reason = logFault(attempt, thrown, this.settings)
+      decision.reason = this.logFault(attempt, thrown)
       veto = this.#refusals[decision.reason].errorFor(decision)
     }
     if (veto !== undefined) {
       decision.reason ??= 'forbidden'
       fields[userProperty] = earlierUser
       veto = this.#refuseWith(veto, 403, decision, reply)
+    } else if (this.settings.cacheControl) {
+      keepPrivate(reply, this.#variesBy)
     }
     this.#audit?.(decision)
     return veto
   }
 
-  #refuse (decision: Decision, reason: Reason, reply: FastifyReply): Maybe<Error> {
-    const refusal = this.#refusals[reason]
-    this.#challenger.setHeaders(decision, refusal.statusCode, reply)
-    this.#audit?.(decision)
-    const emit = this.#events[eventFor(reason, refusal.statusCode)]
-    return emit === undefined ? refusal.errorFor(decision) : this.#refuseAfterEvent(emit, refusal, decision, reply)
-  }
-
-  async #refuseAfterEvent (emit: Emit, refusal: Refusal, decision: Decision, reply: FastifyReply): Promise<Error> {
-    let replacement: Error | undefined
-    try {
-      replacement = await emit(decision, reply)
-    } catch (thrown) {
-      logFault(decision.attempt, thrown, this.settings)
-    }
-    const error = replacement ?? refusal.errorFor(decision)
-    if ((ownStatusOf(error) ?? refusal.statusCode) !== refusal.statusCode) {
-      return this.#refuseWith(error, refusal.statusCode, decision, reply)
-    }
-    // The listener may have set another status on the reply.
-    reply.code(refusal.statusCode)
-    return error
+  /** Calls a listener. Gives the error that it returned, if any. */
+  async #emit (name: EventName, decision: Decision, reply: FastifyReply): Promise<Error | undefined> {
+    const { attempt: { request, user }, reason, username, realm, ip } = decision
+    const event = { reason, username, realm, ip, ...user && { user } }
+    const listener = this.settings[name] as Listener<Omit<BasicAuthEvent, 'reason'>>
+    const { timeout } = this.settings
+    const callback = this.#callbacks[name] ??= new AppCallback({ name, timeout, onlyWatches: true })
+    const invoke = (): unknown => listener.call(this.instance, event, request, new Proxy(reply, HEADERS_ONLY))
+    const result = await callback.call(invoke, (answer) => answer)
+    return result instanceof Error ? result : undefined
   }
 
   /** Refuses with an error that an event returned. */
   #refuseWith (error: Error, otherwise: number, decision: Decision, reply: FastifyReply): Error {
     const ownStatus = ownStatusOf(error) ?? otherwise
     const statusCode = statusFor(ownStatus, this.settings)
-    this.#challenger.setHeaders(decision, statusCode, reply)
+    this.#setHeaders(decision, statusCode, reply)
     return statusCode === ownStatus ? error : withStatus(error, statusCode)
   }
 
+  #setHeaders (decision: Decision, statusCode: number, reply: FastifyReply): void {
+    const asks = asksForLogin(statusCode) && this.#wantsChallenge(decision.attempt)
+    if (this.settings.cacheControl) keepUnstored(reply, this.#variesBy)
+    setRefusalHeaders(reply, {
+      statusCode,
+      challengeHeader: challengeHeaderName(statusCode === 407),
+      challenge: asks ? this.#fixedChallenge ?? this.#challengeFor(decision.realm) : undefined,
+      retryAfter: retryAfterOf(decision)
+    })
+  }
+
+  #challengeFor (realm: string): string {
+    return formatChallenge(realm, this.settings.encoding !== 'latin1')
+  }
+
+  #wantsChallenge (attempt: Attempt): boolean {
+    const { challenge } = this.settings
+    if (typeof challenge === 'boolean') return challenge
+    return this.#orDefault(attempt, 'challenge', () => Boolean(atOnce('challenge', challenge(attempt.request))))
+  }
+
+  readonly #realmOf = (attempt: Attempt): string =>
+    this.#orDefault(attempt, 'realm', () => sendableRealm(realmOf(this.settings, attempt.request)))
+
+  /** `realm` and `challenge` only word a refusal, so their failure changes no verdict. */
+  #orDefault<T> (attempt: Attempt, name: 'realm' | 'challenge', compute: () => T): T {
+    try {
+      return compute()
+    } catch (thrown) {
+      const message = `${name} threw an error, so its default was used.`
+      this.logFault(attempt, thrown instanceof CheckFailed ? thrown : new CheckFailed('unavailable', message, thrown))
+      return OverridesSchema.properties[name].default
+    }
+  }
+
   #decide (attempt: Attempt, reason: Verdict): Decision {
-    return new Decision(attempt, reason, this.#challenger.realmOf)
+    return new Decision(attempt, reason, this.#realmOf)
   }
 }

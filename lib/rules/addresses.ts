@@ -1,6 +1,6 @@
-// The rules about where a request comes from: `ip` and `requireHttps`.
+// The `ip` option.
 import { BlockList } from 'node:net'
-import type { Address, Step } from '../core/attempt'
+import type { Address, Attempt } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { clip } from '../core/text'
 import { addressOf, parseAddress } from '../http/address'
@@ -9,6 +9,8 @@ import type { AddressOptions } from '../options/parts'
 
 type Ranges = (address: Address) => boolean
 type Standing = 'denied' | 'not-allowed' | 'bypass' | 'must-log-in'
+
+export type AddressRule = (attempt: Attempt) => Standing
 
 function parseRange (range: string): { address: Address, prefix: number } | undefined {
   const [, text = '', bits] = /^([^/]*)(?:\/(\d{1,3}))?$/.exec(range.trim()) ?? []
@@ -37,10 +39,8 @@ function compileRanges (path: string, ranges: readonly string[] | undefined): Ra
   return ({ text, family }) => lists[family].check(text, family)
 }
 
-/** Builds the step for `ip`. `mayBypass` is false where the guard needs a user. */
-export function checkAddress (
-  options: readonly AddressOptions[], mayBypass: boolean, trust: ProxyTrust
-): Step | undefined {
+/** Gives undefined where the options limit nothing. */
+export function compileAddressRule (options: readonly AddressOptions[], trust: ProxyTrust): AddressRule | undefined {
   const rules = options.map(({ allow, deny, bypass }) => ({
     allow: compileRanges('ip.allow', allow),
     deny: compileRanges('ip.deny', deny),
@@ -51,7 +51,7 @@ export function checkAddress (
   function judge (address: Address): Standing {
     if (rules.some(({ deny }) => deny?.(address))) return 'denied'
     if (rules.some(({ allow }) => allow?.(address) === false)) return 'not-allowed'
-    return mayBypass && rules.some(({ bypass }) => bypass?.(address)) ? 'bypass' : 'must-log-in'
+    return rules.some(({ bypass }) => bypass?.(address)) ? 'bypass' : 'must-log-in'
   }
 
   // A `BlockList` takes microseconds.
@@ -66,12 +66,7 @@ export function checkAddress (
     const address = addressOf(attempt)
     const standing = address === null ? 'not-allowed' : standingOf(address)
     // An address that the app denies by name is none of its proxies, whatever headers it sends.
-    if (standing === 'denied') return 'address'
-    trust.watch(attempt)
-    if (standing === 'bypass') attempt.exempt = 'bypass'
-    return standing === 'not-allowed' ? 'address' : undefined
+    if (standing !== 'denied') trust.watch(attempt)
+    return standing
   }
 }
-
-/** The step for `requireHttps`. Behind a proxy, `trustProxy` decides what `request.protocol` is. */
-export const requireHttps: Step = ({ request }) => request.protocol === 'https' ? undefined : 'insecure'

@@ -1,4 +1,3 @@
-import type { Step } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { isList } from '../core/objects'
 import { clip } from '../core/text'
@@ -76,16 +75,4 @@ export function compileSchedule (option: ScheduleOption, path: string): Schedule
   if (!isList(option)) return compileWindow(option, path)
   const windows = option.map((window, index) => compileWindow(window, `${path}.${index}`))
   return (now) => windows.some((isOpen) => isOpen(now))
-}
-
-/** Builds the step for one `schedule` of the scope. */
-export function withinSchedule (option: ScheduleOption): Step {
-  const isOpen = compileSchedule(option, 'schedule')
-  return () => isOpen(Date.now()) ? undefined : 'schedule'
-}
-
-/** The step for a user's own schedule. */
-export const withinOwnSchedule: Step = ({ account }) => {
-  const isOpen = account?.schedule?.(Date.now()) ?? true
-  return isOpen ? undefined : 'schedule'
 }

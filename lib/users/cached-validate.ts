@@ -1,23 +1,19 @@
-// `cache.validate`: remembers the successes of `validate`, behind the same pacing as a hash.
+// `cache.validate`. An answer of `validate` can change, so only its successes are kept, and there is no worker to take
+// turns at. Instead, each guess that the cache has seen must be paid for with a call that `validate` has answered.
 import type { FastifyRequest } from 'fastify'
 import { atOnce, badResult } from '../core/app-callback'
-import type { Attempt } from '../core/attempt'
-import { callerUntil } from '../core/caller'
-import { andThen, type Maybe } from '../core/maybe'
-import type { Account, Login } from '../core/user'
+import type { Attempt, OnLeave } from '../core/attempt'
+import type { Account, Credentials } from '../core/user'
 import { clientOf } from '../http/address'
 import { realmOf } from '../http/challenge'
-import { RequestCaller } from '../http/connection'
-import { cachedLoginOf } from '../http/credentials'
+import { onLeaveOf } from '../http/connection'
 import type { OfRequest } from '../options/callbacks'
 import type { Settings } from '../options/settings'
-import { type CachedLogin, isFresh, type LoginCache } from '../passwords/cache'
-import { CachedCheck } from '../passwords/cached-check'
+import { type CachedLogin, isFresh, type KnownHeader, type LoginCache } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
 import { spellingsOf } from '../passwords/secret'
-import { KEEP_ALL } from './copy'
-import { copyUser } from './request-user'
-import type { Answer, DirectValidator, Validator } from './validate'
+import { copyToKeep } from './copy'
+import type { Answer, Validator } from './validate'
 
 /** A client chooses its `Host`, and must not be able to fill the cache with long ones. */
 const MAX_CONTEXT_LENGTH = 256
@@ -25,81 +21,115 @@ const MAX_CONTEXT_LENGTH = 256
 /** What a cached answer holds for: a login for one tenant must not count for another. */
 type Context = [realm: string, host: string, key: string | number]
 
-/** Where an answer quotes the password, the cache holds these in its place: as it was sent, and in NFC. */
-const PASSWORD_MARKS: unknown[] = [Symbol('password'), Symbol('composed password')]
-
-interface CachedAccount extends Account {
-  hasMarks?: boolean
+/** A call that equal logins share. It is aborted only when all of their clients have left. */
+interface SharedCall {
+  proof: string
+  /** The cache's version when it began. */
+  version: number
+  clients: number
+  controller: AbortController
+  answer: Promise<Answer>
 }
 
-function swapped (account: Account, from: readonly unknown[], to: readonly unknown[]): CachedAccount {
-  let hasMarks = false
-  function replace (value: unknown): unknown {
-    const index = from.indexOf(value)
-    if (index === -1) return value
-    hasMarks = true
-    return to[index]
+function onAbortOf ({ signal }: AbortController): OnLeave {
+  return (listener) => {
+    if (signal.aborted) listener()
+    else signal.addEventListener('abort', listener)
+    return () => signal.removeEventListener('abort', listener)
   }
-  const user = copyUser(account.user, { keepsField: KEEP_ALL.keepsField, replace })
-  return { user, schedule: account.schedule, hasMarks }
 }
 
-function accountIn (cached: CachedLogin, login: Login): Account | undefined {
-  const account: CachedAccount | undefined = cached.account
-  return account?.hasMarks === true ? swapped(account, PASSWORD_MARKS, spellingsOf(login.password)) : account
-}
-
-export class CachedValidator implements Validator {
-  readonly #check: CachedCheck<Answer>
+export class CachedValidator {
+  /**
+   * The latest call for each slot. Joining a call tells a guesser that he has hit on the password of a user who is
+   * logging in just then, so a login is compared with that call alone, and a wrong guess takes its place.
+   */
+  readonly #latest = new Map<string, SharedCall>()
 
   constructor (
-    private readonly direct: DirectValidator,
+    private readonly validator: Validator,
     private readonly cache: LoginCache,
     private readonly keyOf: true | OfRequest<unknown>,
     private readonly settings: Settings
-  ) {
-    this.#check = new CachedCheck(cache)
+  ) {}
+
+  /** For the shortcut: the answer that this very header got here, if its address may ask the cache. */
+  answerFor ({ login, context }: KnownHeader, attempt: Attempt): Account | undefined {
+    if (login === undefined || !isFresh(login) || login.trusted?.has(clientOf(attempt)) === false) return undefined
+    const here = this.#contextOf(attempt.request)
+    return context?.every((part, index) => part === here[index]) === true ? login.account : undefined
   }
 
-  validate<T> (name: string, attempt: Attempt, next: (answer: Answer) => Maybe<T>): Maybe<T> {
+  async check (name: string, credentials: Credentials, attempt: Attempt): Promise<Answer> {
+    const { cache } = this
+    const { username, password } = credentials
+    const client = clientOf(attempt)
     const context = this.#contextOf(attempt.request)
-    const account = this.#byHeader(attempt, context)
-    return account === undefined ? andThen(this.#byPassword(name, attempt, context), next) : next(account)
-  }
-
-  #byHeader (attempt: Attempt, context: Context): Account | undefined {
-    const cached = cachedLoginOf(attempt)
-    const isHere = cached?.header?.context?.every((part, index) => part === context[index]) === true
-    if (!isHere || !isFresh(cached) || cached.pacing?.admits(clientOf(attempt)) === false) return undefined
-    return accountIn(cached, attempt.login as Login)
-  }
-
-  #byPassword (name: string, attempt: Attempt, context: Context): Maybe<Answer> {
-    const { request, headerDigest: digest } = attempt
-    const login = attempt.login as Login
-    const { username, password, passwordLength } = login
     const slot = keyedDigestOf(name, ...context)
     const proof = keyedDigestOf(slot, password)
-    const isShort = context.join().length <= MAX_CONTEXT_LENGTH
 
-    return this.#check.check({
-      question: { name: slot, client: clientOf(attempt), proof },
-      caller: new RequestCaller(request),
-      slot,
-      recall: (cached) => {
-        if (cached.proof !== proof) return undefined
-        if (digest !== undefined && isShort) {
-          this.cache.rememberHeader(cached, { digest, username, passwordLength, context })
-        }
-        return accountIn(cached, login)
-      },
-      run: async (signal) => this.direct.validate(name, attempt, (answer) => answer, callerUntil(signal)),
-      toCache (answer) {
-        if (typeof answer === 'string') return undefined
-        return { name, proof, account: swapped(answer, spellingsOf(password), PASSWORD_MARKS) }
-      },
-      onDisproved: () => { attempt.disproved = true }
+    function noteLogin (login: CachedLogin): void {
+      login.trusted?.set(client, true)
+      const mayKeepHeader = password !== '' && context.join().length <= MAX_CONTEXT_LENGTH
+      if (mayKeepHeader) cache.addHeader(login, { digest: attempt.headerDigest, username, name, context })
+    }
+
+    const cached = cache.get(slot)
+    const mayAsk = cached !== undefined && (cached.unpaid === 0 || cached.trusted?.has(client) !== false)
+    if (mayAsk && cached.proof === proof && cached.account !== undefined) {
+      noteLogin(cached)
+      return cached.account
+    }
+    if (mayAsk) {
+      cached.unpaid++
+      cached.trusted?.delete(client)
+      attempt.isDisproved = true
+    }
+
+    const running = this.#latest.get(slot)
+    const call = running?.proof === proof ? running : this.#startCall(slot, proof, name, credentials, attempt)
+    const answer = await this.#waitFor(call, slot, attempt)
+    const isRight = typeof answer !== 'string'
+
+    // The app may have removed the user, and invalidated the name, since the service looked.
+    const names = [name, isRight ? answer.user.username : name]
+    if (isRight && cache.wasInvalidated(names, call.version)) return this.validator.check(name, credentials, attempt)
+
+    const account = isRight && call !== running ? copyToKeep(answer, spellingsOf(password)) : undefined
+    if (account !== undefined) cache.add({ slot, names, proof, secret: undefined, account }, call.version)
+    const login = cache.get(slot)
+    if (login === undefined) return answer
+    // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
+    const pays = (mayAsk || account !== undefined) && !call.controller.signal.aborted
+    if (pays && login.unpaid > 0) login.unpaid--
+    if (isRight && login.proof === proof) noteLogin(login)
+    // Logins that share a call share its answer.
+    return isRight ? { ...answer, isShared: true } : answer
+  }
+
+  #startCall (slot: string, proof: string, name: string, credentials: Credentials, attempt: Attempt): SharedCall {
+    const { version } = this.cache
+    const controller = new AbortController()
+    const answer = this.validator.check(name, credentials, attempt, onAbortOf(controller))
+    const call = { proof, version, clients: 0, controller, answer }
+    this.#latest.set(slot, call)
+    return call
+  }
+
+  async #waitFor (call: SharedCall, slot: string, { request }: Attempt): Promise<Answer> {
+    const forget = (): unknown => this.#latest.get(slot) === call && this.#latest.delete(slot)
+    call.clients++
+    const stopListening = onLeaveOf(request)(() => {
+      if (--call.clients > 0) return
+      forget()
+      call.controller.abort()
     })
+    try {
+      return await call.answer
+    } finally {
+      stopListening()
+      forget()
+    }
   }
 
   #contextOf (request: FastifyRequest): Context {

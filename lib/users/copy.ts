@@ -1,21 +1,28 @@
-// Deep copies of a user's fields, as plain data.
+// The user as the app gets it. `enrich` and `authorize` see the row's own values, so that no guess at what is secret
+// can change a verdict. `request.user` is a copy without the secrets, made once they have run.
+import { inspect } from 'node:util'
 import { isObject, isPlainObject } from '../core/objects'
+import type { Account, BasicAuthUser } from '../core/user'
+import { isWholeHash } from '../passwords/recognize'
+import { isSecretName, kindOfField } from './fields'
 
+/** How deep `request.user` goes. */
 const MAX_DEPTH = 12
 
-export type Fields = Record<string, unknown>
+type Entry = [key: unknown, value: unknown]
 
-/** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
-export const hasOwn = Object.prototype.hasOwnProperty
-
-/** What to leave out of a copy, or to replace in it. */
-export interface CopyFilter {
-  keepsField: (name: string, value: unknown) => boolean
-  /** Gives what stands for a value that is no object, or for bytes. Undefined leaves it out. */
-  replace: (value: unknown) => unknown
+/** One object in a user. It is read once, however many others refer to it. */
+interface Part {
+  original: object
+  /** What shows its contents: itself, or the result of its `toJSON`. */
+  shown: object
+  entries: Entry[]
+  /** The shortest way to it from the user. */
+  depth: number
+  parents: Part[]
+  /** After `markCircles`: above 0 if its references lead into a circle. */
+  openReferences: number
 }
-
-export const KEEP_ALL: CopyFilter = { keepsField: () => true, replace: (value) => value }
 
 /** An ORM's row keeps its columns out of sight, and shows them through `toJSON`. */
 export function fieldsOf (row: object): Record<string, unknown> {
@@ -23,38 +30,149 @@ export function fieldsOf (row: object): Record<string, unknown> {
   return (isObject(shown) ? shown : row) as Record<string, unknown>
 }
 
-export function setField (copy: Fields, name: string, value: unknown): void {
-  if (value !== undefined && name !== '__proto__') copy[name] = value
+/** Whether a value can go into `request.user` as it is. */
+export function isFlatValue (value: unknown): boolean {
+  if (typeof value === 'string') return !isWholeHash(value)
+  return value === null || (value !== undefined && typeof value !== 'object' && typeof value !== 'function')
 }
 
-export function copyFields (fields: Fields, filter: CopyFilter, parents?: object[]): Fields {
-  const copy: Fields = {}
-  for (const name in fields) {
-    if (!hasOwn.call(fields, name)) continue
-    const value = fields[name]
-    if (filter.keepsField(name, value)) setField(copy, name, copyValue(value, filter, parents))
+export function hasFlatFields (fields: Record<string, unknown>): boolean {
+  for (const name in fields) if (isSecretField(name, fields[name]) || !isFlatValue(fields[name])) return false
+  return true
+}
+
+/** `mustChangePassword: 1` and `passwordExpiry: new Date()` are no secrets, whatever their names. */
+function isSecretField (name: unknown, value: unknown): boolean {
+  if (typeof name !== 'string') return false
+  if (name === '__proto__') return true
+  const kind = kindOfField(name)
+  if (kind !== 'secret' && !(kind === 'ours' && isSecretName(name))) return false
+  return !(typeof value === 'boolean' || value instanceof Date || [0, 1, 0n, 1n].includes(value as number))
+}
+
+/** A field goes for its name, or for holding a whole hash. What a client sent has no say in it. */
+function isShown ([key, value]: Entry): boolean {
+  const text = value instanceof Uint8Array ? Buffer.from(value).toString() : value
+  return (isObject(text) || isFlatValue(text)) && !isSecretField(key, value)
+}
+
+const isCollection = (value: object): boolean => Array.isArray(value) || value instanceof Set || value instanceof Map
+const isData = (value: object): boolean => isCollection(value) || isPlainObject(value)
+
+/** Gives undefined for an object that stands for one value, such as a date, bytes, or a database's id type. */
+function contentsOf (value: object): object | undefined {
+  if (value instanceof Date || value instanceof Uint8Array) return undefined
+  const shown = isCollection(value) ? value : fieldsOf(value)
+  return shown === value && !isData(value) && ('toJSON' in value || Object.keys(value).length === 0) ? undefined : shown
+}
+
+function entriesOf (value: object): Entry[] {
+  if (value instanceof Map) return [...value]
+  return Array.isArray(value) || value instanceof Set ? [...[...value].entries()] : Object.entries(value)
+}
+
+/** Finds the objects in a user, nearest first. Only where `hidesSecrets` does it look into instances of classes. */
+function partsOf (root: object, hidesSecrets: boolean): Map<unknown, Part> {
+  const parts = new Map<unknown, Part>()
+  function visit (original: object, depth: number): void {
+    const shown = hidesSecrets ? contentsOf(original) : isData(original) ? original : undefined
+    if (shown === undefined) return
+    const entries = hidesSecrets ? entriesOf(shown).filter(isShown) : entriesOf(shown)
+    parts.set(original, { original, shown, entries, depth, parents: [], openReferences: 0 })
   }
-  return copy
-}
 
-/** Functions, cycles and what lies too deep are left out. */
-export function copyValue (value: unknown, filter: CopyFilter, parents?: object[]): unknown {
-  if (typeof value === 'function') return undefined
-  if (!isObject(value) || value instanceof Uint8Array) return filter.replace(value)
-  if (value instanceof Date) return new Date(value)
-  if (parents === undefined) return copyObject(value, filter, [value])
-  if (parents.includes(value) || parents.length >= MAX_DEPTH) return undefined
-  return copyObject(value, filter, [...parents, value])
-}
-
-function copyObject (value: object, filter: CopyFilter, parents: object[]): unknown {
-  if (Array.isArray(value) || value instanceof Set) {
-    const items = [...value].map((item) => copyValue(item, filter, parents)).filter((item) => item !== undefined)
-    return value instanceof Set ? new Set(items) : items
+  visit(root, 0)
+  for (const part of parts.values()) {
+    if (hidesSecrets && part.depth >= MAX_DEPTH) {
+      part.entries = part.entries.filter(([, value]) => !isObject(value) || parts.has(value) || !contentsOf(value))
+    }
+    for (const [, value] of part.entries) {
+      if (isObject(value) && !parts.has(value)) visit(value, part.depth + 1)
+      if (parts.get(value)?.parents.push(part) !== undefined) part.openReferences++
+    }
   }
-  if (value instanceof Map) return new Map(Object.entries(copyFields(Object.fromEntries(value), filter, parents)))
-  const fields = fieldsOf(value)
-  // Such as a database's id or decimal type, which stands for one string.
-  const isScalar = fields === value && !isPlainObject(value) && ('toJSON' in value || Object.keys(value).length === 0)
-  return isScalar ? value : copyFields(fields, filter, parents)
+  return parts
+}
+
+/** Closes each reference whose every way on comes to an end. Those that stay open lead into a circle. */
+function markCircles (parts: Part[]): void {
+  const closed = parts.filter(({ openReferences }) => openReferences === 0)
+  for (const { parents } of closed) for (const parent of parents) if (--parent.openReferences === 0) closed.push(parent)
+}
+
+/** A prototype that lends an instance's methods and getters, which may need its private fields, to a copy of it. */
+function methodsOf (instance: object, hides: (name: string, value: unknown) => boolean): object {
+  const prototype: object = Object.getPrototypeOf(instance)
+  return new Proxy({}, {
+    getPrototypeOf: () => prototype,
+    get (inherited, name) {
+      const isOwnWay = name in inherited || name === 'toJSON' || name === inspect.custom || !(name in prototype)
+      if (isOwnWay) return Reflect.get(inherited, name, prototype)
+      const value: unknown = Reflect.get(instance, name)
+      if (typeof value === 'function') return value.bind(instance)
+      return hides(String(name), value) ? undefined : value
+    }
+  })
+}
+
+function emptyCopyOf ({ original, shown }: Part): object {
+  if (isCollection(shown)) return Array.isArray(shown) ? [] : shown instanceof Set ? new Set() : new Map()
+  return isPlainObject(original) ? {} : Object.create(methodsOf(original, (name, value) => !isShown([name, value])))
+}
+
+function put (copy: object, key: unknown, value: unknown): void {
+  if (Array.isArray(copy)) copy.push(value)
+  else if (copy instanceof Set) copy.add(value)
+  else if (copy instanceof Map) copy.set(key, value)
+  // An assignment would run a setter of the instance's class.
+  else Object.defineProperty(copy, String(key), { value, enumerable: true, writable: true, configurable: true })
+}
+
+/** A deep copy, in time linear in the size. */
+function copyOf<Root extends object> (root: Root, hidesSecrets: boolean): Root {
+  const parts = partsOf(root, hidesSecrets)
+  markCircles([...parts.values()])
+  const copies = new Map([...parts].map(([original, part]) => [original, emptyCopyOf(part)]))
+  for (const { original, entries, depth } of parts.values()) {
+    for (const [key, value] of entries) {
+      // JSON cannot hold a circle. So an object that leads into one stays only where it is nearest to the user.
+      const part = parts.get(value)
+      if (hidesSecrets && part !== undefined && part.openReferences > 0 && part.depth <= depth) continue
+      put(copies.get(original) as object, key, copies.get(value) ?? (value instanceof Date ? new Date(value) : value))
+    }
+  }
+  return copies.get(root) as Root
+}
+
+/** The name, the roles and the id are never filtered. */
+export function withoutSecrets (user: BasicAuthUser): BasicAuthUser {
+  const { username, roles, id, ...fields } = user
+  return { username, roles: roles.slice(), ...id !== undefined && { id }, ...copyOf(fields, true) }
+}
+
+function shallowCopyOf (user: BasicAuthUser): BasicAuthUser {
+  return { ...user, roles: user.roles.slice(), claims: { ...user.claims } }
+}
+
+export function requestUserOf ({ user, isFlat }: Account): BasicAuthUser {
+  return isFlat ? shallowCopyOf(user) : withoutSecrets(user)
+}
+
+/** The user for `enrich` and `authorize`, which may change it, or write it to a log. */
+export function callbackUserOf ({ user, instance, isFlat, isShared }: Account): BasicAuthUser {
+  const own = isShared && !isFlat ? copyOf(user, false) : shallowCopyOf(user)
+  const shown = { value: () => withoutSecrets(own) }
+  Object.defineProperties(own, { toJSON: shown, [inspect.custom]: shown })
+  const isStoredSecret = (name: string, value: unknown): boolean =>
+    kindOfField(name) === 'ours' || (typeof value === 'string' && isWholeHash(value))
+  return instance === undefined ? own : Object.setPrototypeOf(own, methodsOf(instance, isStoredSecret))
+}
+
+/** A copy for the cache. Gives undefined for an account that quotes the password, which must not stay in memory. */
+export function copyToKeep (account: Account, passwords: readonly unknown[]): Account | undefined {
+  const { user, instance } = account
+  const quotes = ({ entries }: Part): boolean => entries.some(([, value]) => passwords.includes(value))
+  const everything = [user, instance && fieldsOf(instance)]
+  if ([...partsOf(everything, false).values()].some(quotes)) return undefined
+  return { ...account, user: copyOf(user, false), isShared: true }
 }

@@ -1,5 +1,5 @@
 // What the name of a row's field tells. These are guesses: they hide a field or warn of it, and never decide a login.
-import { makeRoom } from '../core/objects'
+import { BoundedMap } from '../core/objects'
 
 export type FieldKind =
   /** Read by the plugin, and not passed on as it is. */
@@ -23,10 +23,8 @@ const NAMES_A_TIME = /[a-z]At$|_at$|_AT$/
 const ENABLES = /^(is_?)?(active|activated|enabled?)$/i
 const DISABLES = /^(is_?)?(disabled|inactive|deactivated|locked|blocked|banned|suspended|deleted)$/i
 
-const MAX_KNOWN = 1000
-
 /** Rows have the same few names again and again. The answers depend on the name alone. */
-const known = new Map<string, FieldKind>()
+const known = new BoundedMap<string, FieldKind>(1000)
 
 export function isSecretName (name: string): boolean {
   return SECRET_NAMES.some((pattern) => pattern.test(name)) && !NAMES_A_TIME.test(name)
@@ -41,10 +39,7 @@ function classify (name: string): FieldKind {
 
 export function kindOfField (name: string): FieldKind {
   let kind = known.get(name)
-  if (kind === undefined) {
-    makeRoom(known, MAX_KNOWN)
-    known.set(name, kind = classify(name))
-  }
+  if (kind === undefined) known.set(name, kind = classify(name))
   return kind
 }
 

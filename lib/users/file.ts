@@ -5,7 +5,7 @@ import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
 import { fileNotice, type Notice, WatchedFile } from '../htpasswd/watched-file'
 import type { Secret } from '../passwords/secret'
 import type { UserList } from './list'
-import type { StoredAccount } from './row'
+import { bareAccountOf, type StoredAccount } from './row'
 import { weakHashWarning, type WeakUser } from './weak'
 
 export interface FileOptions {
@@ -57,7 +57,7 @@ export class FileUsers implements UserList {
     if (line === undefined) return undefined
     const roles = new Set(this.#groups?.versions.flatMap(({ roles }) => [...roles.get(name) ?? []]))
     const user = { username: line.username, roles: [...roles], claims: {} }
-    const account = { user, schedule: undefined, secret: line.secret, enabled: true }
+    const account = { ...bareAccountOf(user), isShared: true, secret: line.secret }
     this.#found.set(name, account)
     return account
   }

@@ -1,13 +1,12 @@
 // The `findUser` option.
 import type { FastifyInstance } from 'fastify'
 import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
-import { type Attempt, shownName, type Verdict } from '../core/attempt'
+import type { Attempt, OnLeave } from '../core/attempt'
 import { invalidOption } from '../core/errors'
-import type { Maybe } from '../core/maybe'
 import { isObject } from '../core/objects'
 import { mayReceive } from '../core/parameters'
 import type { Warnings } from '../core/warnings'
-import { RequestCaller } from '../http/connection'
+import { onLeaveOf } from '../http/connection'
 import type { FindUser, FoundUser } from '../options/callbacks'
 import { printable } from '../passwords/conceal'
 import { ASSUMED_DECOY, DecoyTally } from '../passwords/decoy'
@@ -17,15 +16,8 @@ import { isSecretName } from './fields'
 import { asBadResult, RowReader, type StoredAccount } from './row'
 import { weakHashWarning } from './weak'
 
-/** One look-up, and what to do with its outcome. */
-export interface Lookup {
-  name: string
-  attempt: Attempt
-  /** The hash that this header matched before. A row that still has it is not parsed again. */
-  knownSecret: Secret | undefined
-  onRow: (account: StoredAccount | undefined) => Maybe<Verdict>
-  onRefusal: (reason: ThrownRefusal) => Maybe<Verdict>
-}
+/** Undefined for a name that the source does not know. */
+export type Found = StoredAccount | ThrownRefusal | undefined
 
 const SIGNAL_POSITION = 3
 
@@ -47,7 +39,7 @@ function parseStored (row: FoundUser, known: Secret | undefined): Secret | Probl
   return stored === '' || isLockedPassword(stored) ? undefined : parseSecret(stored)
 }
 
-const nameIn = (attempt: Attempt): string => shownName(attempt) ?? 'an API key'
+const nameIn = ({ credentials }: Attempt, name: string): string => credentials?.password === '' ? 'an API key' : name
 
 export class UserFinder {
   readonly #tally = new DecoyTally()
@@ -73,17 +65,17 @@ export class UserFinder {
     return this.#tally.decoy ?? ASSUMED_DECOY
   }
 
-  find (lookup: Lookup): Maybe<Verdict> {
-    const { request } = lookup.attempt
-    return this.#callback.call({
-      invoke: (signal) => this.findUser.call(this.instance, lookup.name, request, signal),
-      onAnswer: (row) => lookup.onRow(this.#accountOf(row, lookup)),
-      onRefusal: lookup.onRefusal,
-      caller: this.#takesSignal ? new RequestCaller(request) : undefined
-    })
+  /** `knownSecret` is the hash that this header matched before. A row that still has it is not parsed again. */
+  find (name: string, attempt: Attempt, knownSecret?: Secret, onLeave?: OnLeave): Promise<Found> {
+    const { request } = attempt
+    return this.#callback.call(
+      (signal) => this.findUser.call(this.instance, name, request, signal),
+      (row) => this.#accountOf(row, name, attempt, knownSecret),
+      this.#takesSignal ? onLeave ?? onLeaveOf(request) : undefined
+    )
   }
 
-  #accountOf (row: unknown, { name, attempt, knownSecret }: Lookup): StoredAccount | undefined {
+  #accountOf (row: unknown, name: string, attempt: Attempt, knownSecret?: Secret): StoredAccount | undefined {
     if (row === null || row === undefined || row === false) return undefined
     if (!isObject(row) || Array.isArray(row) || row instanceof Error) {
       throw badResult('findUser', row, 'Return one user, or null.')
@@ -92,18 +84,18 @@ export class UserFinder {
       const secret = parseStored(row, knownSecret)
       if (typeof secret === 'string') throw invalidOption('', secret)
       if (secret === undefined) this.#noteUnreadColumn(row)
-      else if (secret !== knownSecret) this.#noteSecret(secret, attempt)
+      else if (secret !== knownSecret) this.#noteSecret(secret, nameIn(attempt, name))
       return this.#rows.accountOf(row, name, secret)
     } catch (error) {
-      throw asBadResult(error, `findUser("${printable(nameIn(attempt))}")`)
+      throw asBadResult(error, `findUser("${printable(nameIn(attempt, name))}")`)
     }
   }
 
-  #noteSecret (secret: Secret, attempt: Attempt): void {
+  #noteSecret (secret: Secret, username: string): void {
     this.#tally.add(secret)
     if (!secret.format.weak || this.#hasWarnedOfWeakHash) return
     this.#hasWarnedOfWeakHash = true
-    this.warnings.once('WEAK_PASSWORD', weakHashWarning('findUser', [{ username: nameIn(attempt), secret }]))
+    this.warnings.once('WEAK_PASSWORD', weakHashWarning('findUser', [{ username, secret }]))
   }
 
   #noteUnreadColumn (row: object): void {

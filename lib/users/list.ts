@@ -13,6 +13,7 @@ import { printable } from '../passwords/conceal'
 import { DecoyTally } from '../passwords/decoy'
 import { PLAIN, plain } from '../passwords/formats/plain'
 import { FORCE_PLAIN, isLockedPassword, parseHash, parseSecret, type Secret } from '../passwords/secret'
+import { type FindHeader, prepareHeaders } from './prepared-headers'
 import { RowReader, type StoredAccount } from './row'
 import { doubtAboutPassword, weakHashWarning, type WeakUser } from './weak'
 
@@ -24,6 +25,7 @@ export interface UserList {
   find: (name: string) => StoredAccount | undefined
   /** What an unknown name should pay for. */
   readonly decoy: Secret | undefined
+  readonly findPrepared?: FindHeader | undefined
 }
 
 function entriesOf (users: UsersOption): Array<[path: string, user: User]> {
@@ -89,7 +91,7 @@ export function listUsers (users: UsersOption, settings: Settings, warnings: War
       throw invalidOption(path, 'this name is there twice, perhaps in another spelling. Remove or rename one.')
     }
     const secret = secretOf(path, user, settings)
-    accounts.set(name, underPath(path, () => rows.accountOf(user, username, secret)))
+    accounts.set(name, { ...underPath(path, () => rows.accountOf(user, username, secret)), isShared: true })
 
     const doubt = doubtAbout(user, secret)
     if (doubt !== undefined) firstDoubt ??= `${path}: ${doubt}`
@@ -103,5 +105,5 @@ export function listUsers (users: UsersOption, settings: Settings, warnings: War
   }
   if (weak.length > 0) warnings.once('WEAK_PASSWORD', weakHashWarning('users', weak))
   if (firstDoubt !== undefined) warnings.once('WEAK_PASSWORD', firstDoubt)
-  return { find: (name) => accounts.get(name), decoy: tally.decoy }
+  return { find: (name) => accounts.get(name), decoy: tally.decoy, findPrepared: prepareHeaders(accounts, settings) }
 }

@@ -1,6 +1,7 @@
 // Reads what a source says about a user.
+import type { FastifyInstance } from 'fastify'
 import { CheckFailed, errorCodes, invalidOption } from '../core/errors'
-import { isObject } from '../core/objects'
+import { isObject, isPlainObject } from '../core/objects'
 import { clip } from '../core/text'
 import type { Account, BasicAuthUser, Schedule } from '../core/user'
 import type { Warnings } from '../core/warnings'
@@ -8,9 +9,10 @@ import type { UserFields } from '../options/callbacks'
 import { check } from '../options/check'
 import { ScheduleSchema } from '../options/schedule'
 import { plain } from '../passwords/formats/plain'
+import type { PoolShare } from '../passwords/pool'
 import type { Secret } from '../passwords/secret'
 import { compileSchedule } from '../rules/schedule'
-import { fieldsOf, hasOwn } from './copy'
+import { fieldsOf, hasFlatFields, isFlatValue } from './copy'
 import { booleanOf, kindOfField } from './fields'
 
 /** An account whose password the plugin checks. */
@@ -20,15 +22,32 @@ export interface StoredAccount extends Account {
   enabled: boolean
 }
 
+/** What the sources borrow from their registration. */
+export interface SourceContext {
+  instance: FastifyInstance
+  pool: PoolShare
+  warnings: Warnings
+}
+
+/** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
+const hasOwn = Object.prototype.hasOwnProperty
+
+/** The account of a user with nothing but a name and roles. */
+export function bareAccountOf (user: BasicAuthUser): StoredAccount {
+  return {
+    user, instance: undefined, schedule: undefined, isFlat: true, isShared: false, secret: undefined, enabled: true
+  }
+}
+
 const isText = (value: unknown): boolean => typeof value === 'string'
 
-export function rolesOf ({ roles }: UserFields): string[] {
+function rolesOf ({ roles }: UserFields): string[] {
   if (roles === undefined || roles === null) return []
   if (Array.isArray(roles) && roles.every(isText)) return roles.slice()
   throw invalidOption('.roles', 'must be an array of strings. Split or parse a text column first.')
 }
 
-export function claimsOf ({ claims }: UserFields): Record<string, unknown> {
+function claimsOf ({ claims }: UserFields): Record<string, unknown> {
   if (claims === undefined || claims === null) return {}
   if (isObject(claims) && !Array.isArray(claims)) return fieldsOf(claims)
   throw invalidOption('.claims', 'must be an object. Parse a JSON column first.')
@@ -54,18 +73,31 @@ export class RowReader {
     const username = row.username ?? name
     if (typeof username !== 'string') throw invalidOption('.username', 'must be a string.')
     const user: BasicAuthUser = { username, roles: rolesOf(row), claims: claimsOf(row) }
-    this.addFields(user, row, secret)
-    return { user, schedule: scheduleOf(row), secret, enabled: this.isEnabled(row) }
+    const isFlat = this.#addFields(user, row, secret) && hasFlatFields(user.claims)
+    const instance = isPlainObject(row) ? undefined : row
+    return { user, instance, schedule: scheduleOf(row), isFlat, isShared: false, secret, enabled: this.isEnabled(row) }
   }
 
-  /** Gives the user the row's own fields, and its id unless she has one. A copy of the stored hash stays out. */
-  addFields (user: BasicAuthUser, row: UserFields, secret?: Secret): void {
+  /** Adds what `enrich` has returned. It changes neither the user's name nor the id. */
+  enrich (user: BasicAuthUser, added: UserFields): void {
+    user.roles = [...new Set([...user.roles, ...rolesOf(added)])]
+    const claims = Object.entries(claimsOf(added)).filter(([, value]) => value !== undefined)
+    user.claims = { ...user.claims, ...Object.fromEntries(claims) }
+    this.#addFields(user, added)
+  }
+
+  /**
+   * Gives the user the row's own fields, and its id unless there is one. A copy of the stored hash stays out.
+   * Returns whether all of them are flat, and none is a secret.
+   */
+  #addFields (user: BasicAuthUser, row: UserFields, secret?: Secret): boolean {
     const { id } = row
     if (id !== undefined && id !== null) user.id ??= id
     const extended = user as BasicAuthUser & Record<string, unknown>
     // A field may equal a plain password by chance, and the rules must still see it.
     const hash = secret?.format === plain ? undefined : secret?.stored
     const fields = fieldsOf(row)
+    let isFlat = true
     for (const name in fields) {
       if (!hasOwn.call(fields, name)) continue
       const kind = kindOfField(name)
@@ -73,7 +105,9 @@ export class RowReader {
       if (kind === 'ours' || (hash !== undefined && value === hash)) continue
       if (kind === 'enables' || kind === 'disables') this.#noteIgnored(row, name, kind, value)
       extended[name] = value
+      isFlat &&= kind !== 'secret' && isFlatValue(value)
     }
+    return isFlat
   }
 
   /** Only a clear yes enables: `'false'`, `'0'` and `'N'` are all truthy. */

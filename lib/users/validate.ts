@@ -1,27 +1,25 @@
 // The `validate` option.
 import type { FastifyInstance } from 'fastify'
 import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
-import type { Attempt } from '../core/attempt'
-import type { Caller } from '../core/caller'
-import type { Maybe } from '../core/maybe'
+import type { Attempt, OnLeave } from '../core/attempt'
 import { isObject } from '../core/objects'
 import { mayReceive } from '../core/parameters'
-import type { Account, Login } from '../core/user'
+import { composed } from '../core/text'
+import type { Account, Credentials } from '../core/user'
 import type { Warnings } from '../core/warnings'
-import { RequestCaller } from '../http/connection'
+import { onLeaveOf } from '../http/connection'
 import type { UserFields, Validate } from '../options/callbacks'
 import { booleanOf } from './fields'
-import { asBadResult, RowReader } from './row'
+import { asBadResult, bareAccountOf, RowReader } from './row'
 
 export type Answer = Account | ThrownRefusal | 'disabled'
 
-/** Asks whether a login is right, and hands the answer to `next`. */
-export interface Validator {
-  validate: <T>(name: string, attempt: Attempt, next: (answer: Answer) => Maybe<T>) => Maybe<T>
-}
-
 const SIGNAL_POSITION = 4
 const FIX = 'Return true or a user with "username", "id", "roles" or "claims" to admit, and false to refuse.'
+
+const RETURNED_NOTHING = 'validate returned undefined, which refuses the login, and it has admitted no one so far. ' +
+  'Return true for a right password, and false for a wrong one. A validate that was written for ' +
+  '@fastify/basic-auth, and admits by returning nothing, needs "fastify-basic-guard/compat".'
 
 const isGiven = (value: unknown): boolean => value !== undefined && value !== null
 
@@ -67,46 +65,48 @@ function isUser (result: unknown): result is UserFields {
   return isGiven(username) || isGiven(id) || isGiven(roles) || isGiven(claims)
 }
 
-/** Calls `validate` for each login. */
-export class DirectValidator implements Validator {
+export class Validator {
   readonly #callback: AppCallback
   readonly #rows: RowReader
   /** Making a signal costs more than all the rest of a login. */
   readonly #takesSignal: boolean
+  #hasAdmitted = false
 
   constructor (
-    private readonly ask: Validate, timeout: number, private readonly instance: FastifyInstance, warnings: Warnings
+    private readonly validate: Validate,
+    timeout: number,
+    private readonly instance: FastifyInstance,
+    private readonly warnings: Warnings
   ) {
     this.#callback = new AppCallback({ name: 'validate', timeout, hint: 'Return false for a wrong password.' })
     this.#rows = new RowReader('validate', warnings)
-    this.#takesSignal = mayReceive(ask, SIGNAL_POSITION)
+    this.#takesSignal = mayReceive(validate, SIGNAL_POSITION)
   }
 
-  /** The signal aborts when `caller` leaves, which is the request's own client by default. */
-  validate<T> (name: string, attempt: Attempt, next: (answer: Answer) => Maybe<T>, caller?: Caller): Maybe<T> {
+  /** The signal aborts by `onLeave`, which watches the request's own client by default. */
+  check (name: string, { username, password }: Credentials, attempt: Attempt, onLeave?: OnLeave): Promise<Answer> {
     const { request } = attempt
-    const tryPassword = (password: string): Maybe<T> => this.#callback.call({
-      invoke: (signal) => this.ask.call(this.instance, name, password, request, signal),
-      onAnswer: (result) => {
+    return this.#callback.call(
+      (signal) => this.validate.call(this.instance, name, password, request, signal),
+      (result) => {
         const answer = this.#answerOf(result, name, attempt)
+        if (typeof answer !== 'string') this.#hasAdmitted = true
         // The password is tried as sent, and then in NFC (RFC 7617 section 2.1).
-        if (answer !== 'rejected' || password.normalize('NFC') === password) return next(answer)
-        attempt.disproved = true
-        return tryPassword(password.normalize('NFC'))
+        if (answer !== 'rejected' || composed(password) === password) return answer
+        return this.check(name, { username, password: composed(password) }, attempt, onLeave)
       },
-      onRefusal: next,
-      caller: this.#takesSignal ? caller ?? new RequestCaller(request) : undefined
-    })
-    return tryPassword((attempt.login as Login).password)
+      this.#takesSignal ? onLeave ?? onLeaveOf(request) : undefined
+    )
   }
 
   #answerOf (result: unknown, name: string, attempt: Attempt): Answer {
-    if (result === true) return { user: { username: name, roles: [], claims: {} }, schedule: undefined }
+    if (result === true) return bareAccountOf({ username: name, roles: [], claims: {} })
+    if (result === undefined && !this.#hasAdmitted) this.warnings.once('VALIDATE_RESULT', RETURNED_NOTHING)
     if (result === false || !isGiven(result) || result instanceof Error) return 'rejected'
     const refusingField = isObject(result) ? refusingFieldOf(result) : undefined
     if (refusingField !== undefined) {
       // The 500 tells a guesser as much as a 401 would, so it counts like one.
-      attempt.disproved = true
+      attempt.isDisproved = true
       throw badResult('validate', result, `Its "${refusingField}" looks like a refusal. ${FIX}`)
     }
     if (!isUser(result)) throw badResult('validate', result, FIX)

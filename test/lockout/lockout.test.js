@@ -56,3 +56,20 @@ t.test("an app's own store gets one id for a stale password from many machines a
   await app.as('ops', 'stale', from('10.0.0.7'))
   t.equal(guesses.size, 1)
 })
+
+t.test('a store that fails for one name stays in use for all others', async (t) => {
+  const failures = {
+    throws: () => Promise.reject(new Error('Incorrect string value')),
+    hangs: () => new Promise(() => {})
+  }
+  for (const [how, failure] of Object.entries(failures)) {
+    for (const method of ['check', 'fail']) {
+      const state = async () => ({ lockedFor: 0, guesses: [] })
+      const store = { check: state, fail: state, forgive () {}, unlock () {} }
+      store[method] = ({ username }) => /\p{Emoji_Presentation}/u.test(username) ? failure() : state()
+      const app = await guardedApp(t, { users: USERS, lockout: { store, onStoreError: 'refuse' } })
+      const statuses = [await app.status('😀', 'a'), await app.status('ops', 'right'), await app.status('ops', 'wrong')]
+      t.strictSame([statuses, app.warnings()], [[503, 200, 401], ['LOCKOUT_STORE']], `${method} ${how}`)
+    }
+  }
+})

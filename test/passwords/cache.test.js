@@ -118,7 +118,7 @@ t.test('an unknown or disabled name costs as many hashes as a wrong password', a
       const replies = [await app.as(name, password), await app.as(name, password)]
       const repeated = hashes.take()
       replies.push(...await times(10, () => app.as(name, password)))
-      t.strictSame([tally(replies), repeated, hashes.take()], [{ 401: 12 }, 2, 1], `${Object.keys(source)}: ${name}`)
+      t.strictSame([tally(replies), repeated, hashes.take()], [{ 401: 12 }, 1, 0], `${Object.keys(source)}: ${name}`)
     }
     await times(4, (index) => app.as(`eve${index}`, 'wrong'))
     t.equal(hashes.take(), 4, 'unknown names do not share a hash')

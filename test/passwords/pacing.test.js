@@ -40,12 +40,12 @@ async function guessAndHangUp (app, name, password) {
 }
 
 for (const [name, source] of Object.entries(SOURCES)) {
-  t.test(`${name}: hanging up buys one guess, until a hash has paid for it`, async (t) => {
+  t.test(`${name}: hanging up buys no guess, and costs the user no hash`, async (t) => {
     const app = await busyApp(t, source(t))
     await guessAndHangUp(app, 'ops', 'wrong')
     await app.busy
-    t.strictSame([await app.status('ops', 'other', STRANGER), app.hashes.take()], [401, 1], 'this one pays for itself')
-    t.strictSame([await app.status('ops', 'right', STRANGER), app.hashes.take()], [200, 1])
+    t.strictSame([await app.status('ops', 'other', STRANGER), app.hashes.take()], [401, 1])
+    t.strictSame([await app.status('ops', 'right', STRANGER), app.hashes.take()], [200, 0])
     t.strictSame([await app.status('ops', 'right', NEW), app.hashes.take()], [200, 0])
   })
 
@@ -54,7 +54,7 @@ for (const [name, source] of Object.entries(SOURCES)) {
     const guess = (index) => app.as('ops', index === 30 ? 'right' : `guess ${index}`, from(`10.1.0.${index}`))
     t.strictSame(tally(await times(50, guess)), { 503: 50 })
     t.equal(await app.status('ops', 'right', HOME), 200, 'the user herself passes')
-    t.equal(await app.status('ann', 'right', NEW), 200, 'so does another name')
+    t.equal(await app.status('ann', 'right', HOME), 200, 'so does another name')
     await app.busy
   })
 
@@ -63,7 +63,7 @@ for (const [name, source] of Object.entries(SOURCES)) {
     t.strictSame([await app.status('ops', 'wrong', HOME), await app.status('ops', 'right', HOME)], [503, 503])
     await app.busy
     t.strictSame([await app.status('ops', 'right', HOME), await app.status('ops', 'right', HOME)], [200, 200])
-    t.equal(app.hashes.take(), 1)
+    t.equal(app.hashes.take(), 0)
   })
 }
 
@@ -73,11 +73,11 @@ t.test('a typo that has had its hash leaves no debt', async (t) => {
   t.equal(app.hashes.take(), 1)
 })
 
-t.test('during a flood, a first login takes its turn, and 200 in parallel share one hash', async (t) => {
+t.test('during a flood, 200 logins from a new address take their turn, and cost no hash', async (t) => {
   const app = await busyApp(t, { users: rows })
   const isUser = (index) => index % 11 !== 0
   const login = (index) => isUser(index) ? app.as('ops', 'right', NEW) : app.as('ops', `guess ${index}`, STRANGER)
-  t.strictSame([tally(await times(220, login)), app.hashes.take()], [{ 401: 20, 200: 200 }, 21])
+  t.strictSame([tally(await times(220, login)), app.hashes.take()], [{ 401: 20, 200: 200 }, 20])
 })
 
 t.test('200 first requests from 200 addresses share one hash', async (t) => {
@@ -91,7 +91,8 @@ t.test("a guesser cannot find a password by joining its user's hash", async (t) 
   const app = await busyApp(t, { users: { ...rows, bob: HASH } }, { maxQueue: 1 })
   const hers = app.status('bob', 'right', HOME)
   await sleep(20)
-  t.strictSame([await app.status('bob', 'wrong', STRANGER), await app.status('bob', 'right', STRANGER)], [503, 503])
+  const guesses = ['wrong', 'right'].map((password) => app.status('bob', password, STRANGER))
+  t.strictSame(await Promise.all(guesses), [503, 503])
   t.equal(await hers, 200)
 })
 

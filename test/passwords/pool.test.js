@@ -56,7 +56,7 @@ t.test('a full queue answers BUSY to the greediest address, and takes turns', as
   const flood = times(20, (index) =>
     app.as(index === 0 ? 'slow' : 'ops', `guess ${index}`, from('10.0.0.1')).then(note('flood'))
   )
-  await until(() => app.logs.some(({ res }) => res?.statusCode === 503))
+  await until(() => app.logs.filter(({ msg }) => msg === 'incoming request').length === 20)
   t.equal((await app.as('ops', 'right', from('10.0.0.2')).then(note('user'))).statusCode, 200)
   t.strictSame(tally(await flood), { 401: 6, 503: 14 })
   t.match((await flood).at(-1), { body: 'FST_BASIC_AUTH_BUSY', headers: { 'retry-after': '1' } })

@@ -143,7 +143,7 @@ t.test('no log line or reply holds a password, its base64 or a hash', async (t) 
   const guards = [
     { users: { ops: hash }, lockout: { maxFailures: 1 } },
     { htpasswd: folder(t, { file: `ops:${hash}\nops:${hash}\nann:{PLAIN}${password}\n` })('file') },
-    { findUser: () => ({ passwordHash: hash, copy: hash, typed: password }) },
+    { findUser: () => ({ passwordHash: hash, copy: hash, oldPassword: password }) },
     { findUser: () => ({ passwordHash: hash.slice(0, 50) }) },
     { findUser: () => [hash] },
     { findUser: leaky },

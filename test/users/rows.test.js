@@ -49,8 +49,8 @@ t.test('a claim that equals the password counts, and stays', async (t) => {
 })
 
 t.test('request.user is the same whether or not the login was cached, by the rule in the manual', async (t) => {
-  const kept = { mustChangePassword: 1, passwordChangedAt: 1700000000, totpSecret: 'a', apiKey: 'b', same: 'wrong' }
-  const removed = { note: 'right', passwordResetCode: 123456, salt: 'c', old: `base64:${btoa(HASH)}` }
+  const kept = { mustChangePassword: 1, passwordChangedAt: 1700000000, totpSecret: 'a', apiKey: 'b', same: 'right' }
+  const removed = { passwordResetCode: 123456, salt: 'c', old: `base64:${btoa(HASH)}` }
   for (const source of sourcesOf({ ...kept, ...removed })) {
     for (const reply of await threeLogins(await guardedApp(t, source))) {
       const { username, id, roles, claims, ...others } = reply.json().user

@@ -213,6 +213,7 @@ t.test("request.user has a row's fields, and no secret under any name", async (t
     id: 1,
     username: 'Ops',
     email: row.email,
+    note: 'right',
     mustChangePassword: true,
     profile: { history: ['kept'] },
     roles: [],

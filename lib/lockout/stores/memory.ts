@@ -24,8 +24,12 @@ export class MemoryStore implements LockoutStore {
   #guessesInRecent = 0
   #nextSweep = 0
 
+  get isEmpty (): boolean {
+    return this.#locks.size + this.#recent.size + this.#older.size === 0
+  }
+
   check (key: LockoutKey): LockoutState {
-    if (this.#locks.size + this.#recent.size + this.#older.size === 0) return CLEAR
+    if (this.isEmpty) return CLEAR
     const text = this.#textOf(key)
     const count = this.#countOf(text)
     const expires = count?.expires ?? this.#locks.get(text)

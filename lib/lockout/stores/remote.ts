@@ -8,7 +8,7 @@ import { textOf } from '../keys'
 import { MemoryStore } from './memory'
 import { merged } from './state'
 
-/** A request waits this long once at most: after that, the store counts as down. */
+/** How long the store has for one call. */
 const TIMEOUT = 400
 const UNLOCK_TIMEOUT = 10_000
 const RETRY_EVERY = 500
@@ -20,10 +20,22 @@ export interface StorePolicy extends LockoutRule {
 /** A replica or a full server refuses writes, and still answers reads. */
 type Access = 'read' | 'write'
 
+/** No client has this key, and its one guess starts no lock. */
+const PROBE_KEY: LockoutKey = { realm: 'fastify-basic-guard', username: 'probe', ip: '0.0.0.0' }
+const PROBE_RULE: LockoutRule = { maxFailures: 1000, window: 1000, duration: 1000 }
+const PROBE_GUESS = 'probe'
+
+const IS_DOWN = 'The lockout store failed. Requests follow onStoreError until it answers again.'
+const FAILED_ONCE = 'The lockout store failed for one login, which followed onStoreError. ' +
+  'It was away for a moment, or it does not take every name and address.'
+const IS_BACK = 'The lockout store answers again.'
+
+class TooSlow extends Error {}
+
 async function within<T> (time: number, work: () => Awaitable<T>): Promise<T> {
   let timer: NodeJS.Timeout | undefined
   const timeout = new Promise<never>((_resolve, reject) => {
-    const giveUp = (): void => reject(new Error(`The lockout store did not answer within ${time} ms`))
+    const giveUp = (): void => reject(new TooSlow(`The lockout store did not answer within ${time} ms`))
     // In two halves, so that a stall of our own event loop is not taken for the store's.
     timer = setTimeout(() => { timer = setTimeout(giveUp, time / 2) }, time / 2)
   })
@@ -48,6 +60,9 @@ export class RemoteStore {
   readonly #down = new Map<Access, NodeJS.Timeout>()
   /** The checks that will be sent when this turn of the event loop ends. */
   readonly #unsent = new Map<string, Promise<LockoutState>>()
+  /** Set after a call has failed, until a probe has shown whether the store is down. */
+  #doubt: Promise<void> | undefined
+  #hasFailedOnce = false
   #isClosed = false
 
   constructor (private readonly store: LockoutStore, private readonly warnings: Warnings) {}
@@ -108,32 +123,47 @@ export class RemoteStore {
     return merged(shared ?? this.#seen.check(key), this.#local.check(key))
   }
 
-  /** Gives undefined where the store fails. From then on no request waits for it, and no commands pile up. */
+  /** Gives undefined where the store fails. While it is down no request waits for it, and no commands pile up. */
   async #ask<T> (access: Access, work: () => Awaitable<T>): Promise<T | undefined> {
+    if (this.#doubt !== undefined) await this.#doubt
     if (this.#down.has('read') || this.#down.has(access)) return undefined
     try {
       return await within(TIMEOUT, work)
     } catch (error) {
-      if (this.#down.size === 0 && !this.#isClosed) {
-        const message = 'The lockout store failed. Requests follow onStoreError until it answers again.'
-        this.warnings.report('LOCKOUT_STORE', message, 'error', safeCause(error, []))
-      }
-      if (!this.#down.has(access)) this.#retryLater(access, work)
+      // A client chooses the name in a key, so one failed call must not put the store out of use for everyone.
+      if (!this.#down.has(access)) this.#doubt ??= this.#diagnose(access, error)
+      if (!(error instanceof TooSlow)) await this.#doubt
       return undefined
     }
   }
 
-  /** The store is back once the very call that failed passes. Each of them may safely run twice. */
-  #retryLater (access: Access, work: () => unknown): void {
+  async #diagnose (access: Access, error: unknown): Promise<void> {
+    const works = await this.#passesProbe(access)
+    this.#doubt = undefined
+    if (this.#isClosed) return
+    if (!works) {
+      if (this.#down.size === 0) this.warnings.report('LOCKOUT_STORE', IS_DOWN, 'error', safeCause(error, []))
+      this.#probeLater(access)
+    } else if (!this.#hasFailedOnce) {
+      this.#hasFailedOnce = true
+      this.warnings.report('LOCKOUT_STORE', FAILED_ONCE, 'error', safeCause(error, []))
+      this.warnings.log.info(IS_BACK)
+    }
+  }
+
+  async #passesProbe (access: Access): Promise<boolean> {
+    const { store } = this
+    const probe = (): Awaitable<LockoutState> =>
+      access === 'read' ? store.check(PROBE_KEY) : store.fail(PROBE_KEY, PROBE_GUESS, PROBE_RULE)
+    return within(TIMEOUT, probe).then(wellFormed).then(() => true, () => false)
+  }
+
+  #probeLater (access: Access): void {
     if (this.#isClosed) return
     const timer = setTimeout(async () => {
-      try {
-        await within(TIMEOUT, work)
-      } catch {
-        return this.#retryLater(access, work)
-      }
+      if (!await this.#passesProbe(access)) return this.#probeLater(access)
       this.#down.delete(access)
-      if (this.#down.size === 0) this.warnings.log.info('The lockout store answers again.')
+      if (this.#down.size === 0) this.warnings.log.info(IS_BACK)
     }, RETRY_EVERY)
     this.#down.set(access, timer.unref())
   }

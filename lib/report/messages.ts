@@ -1,14 +1,35 @@
-// What the client sees of each reason: its status, its code and its message.
+// What the client sees of each reason: its status, its code and its message, which may have placeholders.
 import {
   type BasicAuthError, invalidOption, isInvalidCredentials, type Reason, REASONS, refusalError, refusalKind
 } from '../core/errors'
+import { suggest } from '../core/suggest'
 import type { Settings } from '../options/settings'
-import type { Decision } from './decision'
-import { compileTemplate } from './template'
+
+const PLACEHOLDERS = ['username', 'ip', 'userAgent', 'path', 'realm', 'reason'] as const
+
+type Placeholder = typeof PLACEHOLDERS[number]
+
+type Values = Partial<Record<Placeholder, string | undefined>>
+
+export type Template = (values: Values) => string
+
+/** Splits the text once, at start-up, so that a value is never searched for placeholders. Other braces stay text. */
+export function compileTemplate (text: string, path: string): Template {
+  const parts = text.split(/\{(\w+)\}/).map((part, index): string | { name: Placeholder } => {
+    if (index % 2 === 0) return part
+    const name = PLACEHOLDERS.find((placeholder) => placeholder === part)
+    if (name !== undefined) return { name }
+    const meant = suggest(part, PLACEHOLDERS)
+    if (meant !== undefined) throw invalidOption(path, `{${part}} is not a placeholder. Did you mean {${meant}}?`)
+    return `{${part}}`
+  })
+  if (parts.length === 1) return () => text
+  return (values) => parts.map((part) => typeof part === 'string' ? part : values[part.name] ?? '-').join('')
+}
 
 export interface Refusal {
   statusCode: number
-  errorFor: (decision: Decision) => BasicAuthError
+  errorFor: (values: Values) => BasicAuthError
 }
 
 const INVALID_CREDENTIALS = REASONS.filter(isInvalidCredentials)
@@ -38,7 +59,7 @@ export function compileRefusals (settings: Settings): Record<Reason, Refusal> {
     const given = settings.messages?.[key] ?? kind.message
     const text = mustLookAlike ? given.replaceAll('{reason}', 'invalid-credentials') : given
     const template = compileTemplate(text, `messages.${key}`)
-    return { statusCode: kind.statusCode, errorFor: (decision) => refusalError(kind, template(decision)) }
+    return { statusCode: kind.statusCode, errorFor: (values) => refusalError(kind, template(values)) }
   }
 
   return Object.fromEntries(REASONS.map((reason) => [reason, refusalFor(reason)])) as Record<Reason, Refusal>
