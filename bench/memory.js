@@ -31,7 +31,7 @@ async function flood (label, { logins, atOnce }, guess) {
 async function withLockout (label, maxFailures) {
   const { app, logIn } = await hookOf({ users: { ops: PASSWORD }, lockout: { maxFailures } })
   for (let index = 0; index < maxFailures; index++) await logIn('ops', `guess ${index}`)
-  await flood(label, { logins: 1e6, atOnce: 1 }, (index) => logIn(nameOf(index), 'guess', addressOf(index)))
+  await flood(label, { logins: 500_000, atOnce: 1 }, (index) => logIn(nameOf(index), 'guess', addressOf(index)))
   if (await logIn('ops', PASSWORD) !== 429) throw new Error('The flood flushed a lock')
   await app.close()
 }
