@@ -43,7 +43,6 @@ function bundle (name, options) {
     // lib/options/typebox.ts says why TypeBox is the exception.
     external: Object.keys(dependencies).filter((dependency) => dependency !== TYPEBOX),
     plugins: [unwrapEntries, leaveManifestOut],
-    sourcemap: process.argv.includes('--sourcemap'),
     logLevel: 'error',
     ...options
   })

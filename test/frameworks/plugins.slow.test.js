@@ -91,3 +91,12 @@ t.test('protect warns on Fastify 5.12.1, and not on a later one', async (t) => {
     await app.close()
   }
 })
+
+t.test('Fastify 5.12.2, which gives its version as 5.12.1, is not told to update', async (t) => {
+  const lines = []
+  const app = require('fastify-5.12.2')({ logger: { level: 'warn', stream: { write: (line) => lines.push(line) } } })
+  t.teardown(() => app.close())
+  await app.register(...PROTECT)
+  await app.ready()
+  t.strictSame([app.version, lines], ['5.12.1', []])
+})
