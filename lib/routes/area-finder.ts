@@ -2,17 +2,14 @@
 import type { Area } from './area'
 import { segmentsOf, spellingsOf, tidySegmentsOf, waysToRead } from './segments'
 
-/** The `protect` lists of the registrations in one scope. In each list, the first match decides. */
-export type ScopeAreas = ReadonlyArray<readonly Area[]>
-
 /** The areas around one route. */
 export class AreaFinder {
   /** The areas whose `paths` match the route's own path, such as `/users/:id`, and so every URL that leads to it. */
   readonly byRoute: ReadonlySet<Area>
   readonly #byRouteAsSpelt: ReadonlySet<Area>
 
-  /** `scopes` runs from the innermost outwards. A 404 has no `routeUrl`. */
-  constructor (readonly scopes: readonly ScopeAreas[], routeUrl: string | undefined) {
+  /** `scopes` has the `protect` lists of each scope, from the innermost outwards. A 404 has no `routeUrl`. */
+  constructor (readonly scopes: Array<Array<readonly Area[]>>, routeUrl: string | undefined) {
     // A route writes a colon as "::", and a pattern may have either form.
     const forms = routeUrl === undefined ? [] : [routeUrl, routeUrl.replaceAll('::', ':')].map(segmentsOf)
     const areas = scopes.flat(2)
@@ -40,7 +37,7 @@ export class AreaFinder {
     return found
   }
 
-  /** The innermost scope that has an area for the path decides. Gives false where none has. */
+  /** The innermost scope with an area for the path decides, by each list's first match. False where none has one. */
   #addFirstMatch (found: Area[], covers: (area: Area) => boolean): boolean {
     let isCovered = false
     for (const lists of this.scopes) {

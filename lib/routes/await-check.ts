@@ -5,7 +5,7 @@ import { errorCodes } from '../core/errors'
 import type { Guard } from '../guard/guard'
 import { afterEarlierPlugins, type DeclaredRoute, hooksIn, isWithin, scopesAround } from './declarations'
 import type { Route } from './login-needs'
-import { mayHaveConfig, printedHooksOf } from './printed-routes'
+import { printedHooksOf } from './printed-routes'
 import type { Registration } from './registration'
 import type { RouteTable } from './table'
 
@@ -53,7 +53,7 @@ function checkUse (table: RouteTable, { scope, name, hook, registration }: Decor
   const isOurs = (guard: Guard): boolean => registration?.owns(guard) === true
   const hasOurHook = (route: Route): boolean => route.hooks.some((it) => it === hook) || route.hookGuards.some(isOurs)
   const hasOwnHook = ({ hooks }: Route): boolean => hooks.some((it) => table.guardsAmong([it]).length === 0)
-  const namesUs = ({ hooks }: Route): boolean => hooks.some((it) => String(it).includes(name))
+  const namesUs = (route: Route): boolean => table.namesDecorator(route, name)
   function reportUndefinedHook ({ method, url }: Route, isSure: boolean): void {
     const cause = `The route ${method} ${url} has an undefined hook, and ${isSure ? 'would' : 'may'} be open: ` +
       `"${name}" ${isSure ? 'was' : 'may have been'} read before the plugin had loaded.`
@@ -75,8 +75,7 @@ function checkUse (table: RouteTable, { scope, name, hook, registration }: Decor
   const hasRoutes = reached.length > 0 || reachesMissed
   const isUsed = table.routes.some((route) => hasOurHook(route) || route.guards.some(isOurs)) ||
     declared.notFoundWithin(scope).some(({ config }) => Boolean(config?.basicAuth ?? protects)) ||
-    (reachesMissed && (protects || mayHaveConfig(scope))) ||
-    (protects ? scope === table.root : (load.wasRead && hasRoutes) || reached.some(namesUs))
+    (protects && (scope === table.root || reachesMissed)) || (load.wasRead && hasRoutes) || reached.some(namesUs)
 
   // With an `await`, routes would have followed the plugin. Without one, it loads after all of them.
   const cameLast = !isUsed && !protects && declared.routes.length === load.routesBefore.size
@@ -119,6 +118,7 @@ export function decorateAndCheck (table: RouteTable, decoration: Decoration): vo
   scope.decorate<unknown>(name, {
     getter (this: FastifyInstance) {
       load.wasRead = true
+      if (isStarting && registration !== undefined) table.takenGuards.add(registration.guard)
       if (isStarting && this !== scope) noteEarlyRead(this, name)
       return value
     },

@@ -64,7 +64,8 @@ export class Declarations {
   readonly middleware = new Map<FastifyInstance, string | undefined>()
   /** The scopes of plugins that were given an undefined hook in their options, as in `uiHooks: { onRequest }`. */
   readonly givenUndefinedHook = new WeakSet<FastifyInstance>()
-  readonly #scopeHooks = new Map<FastifyInstance, Hook[]>()
+  /** The hooks from each scope's `addHook`, other than those of CORS and middleware. */
+  readonly scopeHooks = new Map<FastifyInstance, Hook[]>()
   /** What is known of the call to Fastify that is under way. */
   #call = { isUnwatched: false, givenHooks: [] as Hook[] }
 
@@ -108,9 +109,8 @@ export class Declarations {
     return this.#during({ isUnwatched: true }, call)
   }
 
-  /** The hooks from `addHook` that the requests of a scope meet, other than those of CORS and middleware. */
   hooksAround (scope: FastifyInstance): Hook[] {
-    return scopesAround(scope).reverse().flatMap((outer) => this.#scopeHooks.get(outer) ?? [])
+    return scopesAround(scope).reverse().flatMap((outer) => this.scopeHooks.get(outer) ?? [])
   }
 
   notFoundWithin (scope: FastifyInstance): NotFoundOptions[] {
@@ -133,7 +133,7 @@ export class Declarations {
     const bringsMiddleware = scope.hasDecorator('use') && !scopesAround(scope).some((it) => this.middleware.has(it))
     if (bringsMiddleware) this.middleware.set(scope, stage)
     else if (!this.corsHooks.has(scope) && isCorsLoading(scope)) this.corsHooks.set(scope, hook)
-    else this.#scopeHooks.set(scope, [...this.#scopeHooks.get(scope) ?? [], hook])
+    else this.scopeHooks.set(scope, [...this.scopeHooks.get(scope) ?? [], hook])
   }
 
   #addRoute (scope: FastifyInstance, options: DeclaredRoute['options']): void {

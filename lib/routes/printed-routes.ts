@@ -25,12 +25,3 @@ export function printedHooksOf (app: FastifyInstance): Array<{ stage: string, na
   return [...app.printRoutes({ includeHooks: true }).matchAll(HOOKS)].flatMap(([, stage = '', list = '']) =>
     (JSON.parse(list) as string[]).map((name) => ({ stage, name: name.replace(/^(bound\s*)*|\(\)$/g, '') })))
 }
-
-export function mayHaveConfig (app: FastifyInstance): boolean {
-  try {
-    return /"basicAuth":(?!false)/.test(app.printRoutes({ includeMeta: ['config'] }))
-  } catch {
-    // A config can hold what JSON cannot, such as a Redis client.
-    return true
-  }
-}

@@ -85,9 +85,11 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
 
 /** `protect` takes `ip`, `requireHttps` and `lockout` over from a route's hooks, but not from inside a wrapper. */
 function checkHiddenHooks (table: RouteTable, registration: Registration, reached: Route[]): void {
-  const notFoundGuards = table.guardsAmong(table.declared.notFoundWithin(table.root).flatMap(hooksIn))
-  const seen = new Set([...table.routes.flatMap(({ guards }) => guards), ...notFoundGuards])
-  for (const hook of [...table.madeGuards].filter((guard) => registration.owns(guard))) {
+  const { declared, routes, takenGuards } = table
+  const placed = [...declared.scopeHooks.values(), ...declared.notFoundWithin(table.root).map(hooksIn)].flat()
+  const seen = new Set([...table.guardsAmong(placed), ...routes.flatMap(({ hookGuards }) => hookGuards)])
+  const isNamed = reached.some((route) => table.namesDecorator(route, registration.settings.decoratorName))
+  for (const hook of [...takenGuards, ...isNamed ? [registration.guard] : []].filter((it) => registration.owns(it))) {
     const { lockout, requireHttps, rules } = hook.settings
     const options = Object.entries({ lockout, requireHttps, ip: rules.ip.length }).filter(([, value]) => value)
     const comesTooLate = (route: Route) => (first: Guard): boolean => isSameCopy(first, hook)

@@ -1,7 +1,7 @@
 // One model per app of which guards each route meets. `protect`, the start-up checks, OpenAPI and `routes()` read it.
-import { channel } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { errorCodes } from '../core/errors'
+import { onNewApp } from '../core/new-apps'
 import { Warnings } from '../core/warnings'
 import type { HookRegistry } from '../guard/decorator'
 import type { BasicAuthRoute } from '../guard/decorator-types'
@@ -32,8 +32,8 @@ export class RouteTable implements HookRegistry {
   readonly declared: Declarations
   readonly registrations: Registration[] = []
   readonly listeners: ServerListeners
-  /** The guards of the hooks that were made during the start, less those that others were made from. */
-  readonly madeGuards = new Set<Guard>()
+  /** The guards whose hooks the app has taken during the start, other than to call `.with()` on them. */
+  readonly takenGuards = new Set<Guard>()
   readonly #guardsByHook = new WeakMap<object, Guard>()
   readonly #plans = new Map<FastifyInstance, ScopePlans>()
   #routes: Array<Route & LoginNeed> | undefined
@@ -58,12 +58,16 @@ export class RouteTable implements HookRegistry {
     // One that is made during a request is no route's hook, and must not be kept.
     if (this.#isReady) return
     this.#guardsByHook.set(hook, guard)
-    this.madeGuards.add(guard)
-    if (madeFrom !== undefined) this.madeGuards.delete(madeFrom)
+    if (madeFrom !== undefined) this.takenGuards.add(guard).delete(madeFrom)
   }
 
   guardsAmong (hooks: readonly Hook[]): Guard[] {
     return [...new Set(hooks.flatMap((hook) => this.#guardsByHook.get(hook) ?? []))]
+  }
+
+  /** Whether the source of a hook of the app's own has the decorator's name. Minifiers keep such names. */
+  namesDecorator ({ hooks }: Route, name: string): boolean {
+    return hooks.some((hook) => !this.#guardsByHook.has(hook) && String(hook).includes(name))
   }
 
   planOf (request: FastifyRequest): RoutePlan {
@@ -138,16 +142,4 @@ export function routeTableOf (scope: FastifyInstance): RouteTable {
   return table ?? new RouteTable(scopesAround(scope).at(-1) as FastifyInstance, scope)
 }
 
-function watchNewApp (message: unknown): RouteTable {
-  const { fastify } = message as { fastify: FastifyInstance }
-  return Reflect.get(fastify, TABLE) ?? new RouteTable(fastify)
-}
-
-// Jest loads this file anew for each test file. Each load takes the place of the last, whose whole sandbox the
-// subscription would otherwise keep alive.
-const newApps = channel('fastify.initialization')
-const subscriberKey = Symbol.for(`fastify-basic-guard ${typeof __filename === 'string' ? __filename : ''}`)
-const earlierSubscriber: unknown = Reflect.get(newApps, subscriberKey)
-newApps.subscribe(watchNewApp)
-if (typeof earlierSubscriber === 'function') newApps.unsubscribe(earlierSubscriber as typeof watchNewApp)
-Reflect.set(newApps, subscriberKey, watchNewApp)
+onNewApp((app) => Reflect.get(app, TABLE) ?? new RouteTable(app))

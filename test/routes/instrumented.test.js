@@ -1,0 +1,121 @@
+'use strict'
+
+// Hooks are known by identity, so nothing changes when they are wrapped, renamed or bound.
+const { FastifyOtelInstrumentation } = require('@fastify/otel')
+const t = require('tap')
+const basicAuth = require('fastify-basic-guard')
+const { USERS: users, bareApp, whoami } = require('../support/app')
+
+const LOCKS = { lockout: { maxFailures: 2 } }
+const otel = (options) => new FastifyOtelInstrumentation(options)
+
+async function guesses (app, where) {
+  const statuses = []
+  for (const password of ['one', 'two', 'three']) statuses.push(await app.status('ops', password, where))
+  return statuses
+}
+
+/** Each gives an app that has `protect: true`, and has been through `before` ahead of that. */
+const SETUPS = {
+  async 'otel from the creation' (t, before) {
+    const instrumentation = otel({ registerOnInitialization: true })
+    const app = bareApp(t)
+    instrumentation.disable()
+    return protect(app, before)
+  },
+  async 'otel before the plugin' (t, before) {
+    const app = bareApp(t)
+    await app.register(otel().plugin())
+    return protect(app, before)
+  },
+  async 'otel after the plugin' (t, before) {
+    const app = bareApp(t)
+    await protect(app, before)
+    await app.register(otel().plugin())
+    return { app }
+  }
+}
+
+async function protect (app, before) {
+  await before?.(app)
+  await app.register(basicAuth, { users, protect: true, openapi: 'login' })
+  return { app }
+}
+
+for (const [name, make] of Object.entries(SETUPS)) {
+  t.test(`with ${name}, a hook's lockout, requireHttps and ip come before the password`, async (t) => {
+    const { app } = await make(t)
+    const hook = (overrides) => app.basicAuth.with(overrides)
+    app.get('/route', { onRequest: hook(LOCKS) }, whoami)
+    app.get('/https', { preHandler: [hook({ requireHttps: true })] }, whoami)
+    app.route({ method: 'GET', url: '/ip', onRequest: hook({ ip: { allow: ['10.0.0.0/8'] } }), handler: whoami })
+    app.register(async (scope) => { scope.addHook('preHandler', hook(LOCKS)).get('/scope', whoami) })
+    t.strictSame(await guesses(app, '/route'), [401, 401, 429])
+    t.strictSame((await guesses(app, { url: '/scope', remoteAddress: '10.0.0.2' })), [401, 401, 429])
+    t.strictSame([await app.anonymous('/https'), await app.anonymous('/ip'), app.warnings()], [403, 403, []])
+  })
+
+  t.test(`with ${name}, routes() and OpenAPI know the hooks`, async (t) => {
+    const openapi = { components: { securitySchemes: { login: { type: 'http', scheme: 'basic' } } } }
+    const { app } = await make(t, (app) => app.register(require('@fastify/swagger'), { openapi }))
+    const config = { basicAuth: false }
+    app.post('/open', { config }, whoami).post('/route', { config, onRequest: app.basicAuth }, whoami)
+    app.register(async (scope) => { scope.addHook('onRequest', scope.basicAuth).post('/scope', { config }, whoami) })
+    await app.ready()
+    t.strictSame(app.basicAuth.routes().map(({ login }) => login), ['none', 'required', 'required'])
+    const security = Object.values(app.swagger().paths).map(({ post }) => post.security)
+    t.strictSame(security, [undefined, [{ login: [] }], [{ login: [] }]])
+  })
+
+  t.test(`with ${name}, middleware is warned of only where it runs first`, async (t) => {
+    for (const [hook, expected] of [['onRequest', ['MIDDLEWARE_FIRST']], ['preHandler', []]]) {
+      const { app } = await make(t, (app) => app.register(require('@fastify/middie'), { hook }))
+      await app.get('/', whoami).ready()
+      t.strictSame(app.warnings(), expected)
+    }
+  })
+}
+
+t.test('routes that differ only by a constraint each keep their own lockout', async (t) => {
+  const twins = [[{ host: 'a.example' }, { host: 'a.example' }], [{ version: '2.0.0' }, { 'accept-version': '2.0.0' }]]
+  for (const [constraints, headers] of twins) {
+    const { app } = await protect(bareApp(t))
+    app.get('/', whoami).get('/', { constraints, onRequest: app.basicAuth.with(LOCKS) }, whoami)
+    t.strictSame([await guesses(app, '/'), await guesses(app, { headers })], [[401, 401, 401], [401, 401, 429]])
+  }
+})
+
+t.test("a bound hook, one from onRoute, and a 404 handler's have their lockout too", async (t) => {
+  const places = [
+    (app, hook) => app.get('/', { onRequest: hook.bind(app) }, whoami),
+    (app, hook) => app.addHook('onRoute', (route) => { route.preHandler = hook }).get('/', whoami),
+    (app, hook) => app.setNotFoundHandler({ preHandler: hook }, whoami)
+  ]
+  for (const place of places) {
+    const { app } = await protect(bareApp(t))
+    place(app, app.basicAuth.with(LOCKS))
+    t.strictSame([await guesses(app, '/'), app.warnings()], [[401, 401, 429], []])
+  }
+})
+
+t.test('a lockout that protect cannot see is warned of at the start', async (t) => {
+  for (const [overrides, expected] of [[LOCKS, ['CHECKED_TOO_LATE']], [{ roles: ['admin'] }, []]]) {
+    const { app } = await protect(bareApp(t))
+    await app.register(require('@fastify/auth'))
+    await app.get('/either', { onRequest: app.auth([app.basicAuth.with(overrides)]) }, whoami).ready()
+    t.strictSame(app.warnings(), expected)
+  }
+})
+
+t.test('routes() never takes a route for guarded because of its twin, or of a hook that was replaced', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { users })
+  app.post('/jobs::purge', whoami)
+  app.register(async (scope) => { scope.addHook('onRequest', scope.basicAuth).post('/jobs::export', whoami) })
+  app.register(async (scope) => {
+    scope.addHook('onRoute', (route) => { route.preHandler = async (request) => request.log.info('in') })
+    scope.post('/replaced', { preHandler: scope.basicAuth }, whoami)
+  })
+  await app.ready()
+  t.strictSame(app.basicAuth.routes().map(({ login }) => login), ['none', 'required', 'none'])
+})
