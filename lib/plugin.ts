@@ -3,8 +3,8 @@ import type { FastifyInstance } from 'fastify'
 import { invalidOption } from './core/errors'
 import { hookOf, loadOrRefuse } from './guard/decorator'
 import { Guard } from './guard/guard'
-import { addOnSendHook } from './guard/on-send'
 import { SharedState } from './guard/shared-state'
+import { stopDiscarding } from './http/refused-requests'
 import { HeldGuesses } from './lockout/held-guesses'
 import type { BasicAuthOptions } from './options/schema'
 import { resolveOptions } from './options/settings'
@@ -35,7 +35,7 @@ function attach (registration: Registration, table: RouteTable): void {
     addProtectHook(registration, table)
   })
   table.registrations.push(registration)
-  addOnSendHook(scope, guard.shared.heldGuesses)
+  scope.addHook('preClose', async () => stopDiscarding(scope))
   if (!checkAwait) return
   checkBypasses(table, registration)
   scope.addHook('onReady', async () => checkRoutes(table, registration))

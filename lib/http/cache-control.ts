@@ -4,8 +4,6 @@ import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { beforeHead, withHeadListener, withReply, type WriteHead } from './response'
 
-export { linkReply } from './response'
-
 /** For `Vary`, where `extract` may read the credentials from any part of the request. */
 const ANY_HEADER = '*'
 
@@ -116,6 +114,7 @@ export function keepPrivate (reply: FastifyReply, credentialsHeader = ANY_HEADER
   else if (raw.writeHead !== writeHead) keepPrivateInFull(reply, credentialsHeader)
 }
 
+/** Apart from `keepPrivate`, which would otherwise allocate this closure's scope for every reply. */
 function keepPrivateInFull (reply: FastifyReply, credentialsHeader: string): void {
   beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
 }

@@ -1,5 +1,5 @@
 // Inside @fastify/auth our refusal is not the last word, so its headers are settled only when the reply leaves.
-import type { ServerResponse } from 'node:http'
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
 import type { FastifyReply } from 'fastify'
 import { watchRefusal } from './refused-requests'
 import { beforeHead, linesOf, sendTextAsBytes } from './response'
@@ -17,9 +17,9 @@ export function asksForLogin (statusCode: number): boolean {
 }
 
 /** Each challenge gets a line of its own, which is the only form that browsers read reliably. */
-function withChallenge (lines: string[], challenge: string): string | string[] {
-  if (lines.length === 0) return challenge
-  return lines.includes(challenge) ? lines : [...lines, challenge]
+function withChallenge (present: OutgoingHttpHeader | undefined, challenge: string): OutgoingHttpHeader {
+  if (present === undefined) return challenge
+  return linesOf(present).includes(challenge) ? present : [...linesOf(present), challenge]
 }
 
 /** Another strategy may have overwritten our challenge, or admitted the request. */
@@ -33,12 +33,12 @@ function settle (response: ServerResponse, statusCode: number, refusal: RefusalH
   if (hasOurRetryAfter && statusCode < 400) response.removeHeader('retry-after')
   if (challenge === undefined) return
 
-  const lines = linesOf(response.getHeader(challengeHeader))
+  const present = response.getHeader(challengeHeader)
   if (asksForLogin(statusCode)) {
-    if (!lines.includes(challenge)) response.setHeader(challengeHeader, withChallenge(lines, challenge))
+    response.setHeader(challengeHeader, withChallenge(present, challenge))
     return
   }
-  const others = lines.filter((line) => line !== challenge)
+  const others = linesOf(present).filter((line) => line !== challenge)
   if (others.length > 0) response.setHeader(challengeHeader, others)
   else response.removeHeader(challengeHeader)
 }
@@ -49,7 +49,7 @@ export function setRefusalHeaders (reply: FastifyReply, refusal: RefusalHeaders)
   reply.code(statusCode)
   if (retryAfter !== undefined) reply.header('retry-after', retryAfter)
   if (challenge !== undefined) {
-    reply.header(challengeHeader, withChallenge(linesOf(reply.getHeader(challengeHeader)), challenge))
+    reply.header(challengeHeader, withChallenge(reply.getHeader(challengeHeader), challenge))
     // Browsers read a realm as Latin-1.
     if (/[\xa0-\xff]/.test(challenge)) sendTextAsBytes(reply)
   }
