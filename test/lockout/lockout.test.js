@@ -73,3 +73,17 @@ t.test('a store that fails for one name stays in use for all others', async (t) 
     }
   }
 })
+
+t.test('a hook that is made per request counts a stale password once, and for its own users', async (t) => {
+  const app = await guardedApp(t, { users: USERS, lockout: { maxFailures: 3 } })
+  const onRequest = (request, reply) => app.basicAuth.with({ users: { ops: request.params.own } })(request, reply)
+  app.get('/:own', { onRequest }, async () => 'ok')
+  for (let round = 0; round < 8; round++) t.equal(await app.status('ops', 'stale', '/secret'), 401)
+  t.equal(await app.status('ops', 'secret', '/secret'), 200)
+
+  const statuses = []
+  for (const guess of ['a', 'b', 'c', 'd']) {
+    statuses.push(await app.status('ops', guess, '/secret'), await app.status('ops', 'mine', '/mine'))
+  }
+  t.strictSame(statuses, [401, 200, 401, 200, 401, 429, 429, 429], 'a login to other users clears no guess')
+})

@@ -2,8 +2,9 @@
 
 const t = require('tap')
 const { hashPassword, needsRehash, verifyPassword } = require('fastify-basic-guard')
-const { USERS, guardedApp, startError, tally, times, whoami } = require('../support/app')
+const { USERS, guardedApp, header, startError, tally, times, whoami } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
+const { rawRequest } = require('../support/sockets')
 const { clock, sleep, until } = require('../support/time')
 
 const OLD = bcrypt('right')
@@ -90,4 +91,24 @@ t.test('a rehash that cannot work stops the start', async (t) => {
   t.match(await startError(t, { users: USERS, rehash: { save } }), { message: /^rehash: .*beside findUser/ })
   t.match(await startError(t, { findUser, rehash: { save, cost: 99 } }), { message: /^rehash\.cost: / })
   t.match(await startError(t, { findUser, rehash: {} }), { message: /^rehash\.save: / })
+})
+
+t.test('a password that the request itself has changed or locked is not written back', async (t) => {
+  for (const [passwordHash, status] of [[bcrypt('new', 5), 200], ['!', 401]]) {
+    const row = { id: 7, passwordHash: OLD }
+    const app = await rehashingApp(t, row, { save: (user, upgraded) => { row.passwordHash = upgraded } })
+    app.post('/password', { onRequest: app.basicAuth }, async () => Boolean(row.passwordHash = passwordHash))
+    await app.as('ops', 'right', { method: 'POST', url: '/password' })
+    await poolIsDone()
+    t.strictSame([await app.status('ops', 'right'), await app.status('ops', 'new')], [401, status])
+  }
+})
+
+t.test('the second look at the row is not aborted by a client that has gone', async (t) => {
+  const saves = []
+  const findUser = (name, request, signal) => sleep(5, { passwordHash: OLD }, { signal })
+  const app = await guardedApp(t, { findUser, rehash: { save: (user) => saves.push(user), cost: 5 } })
+  await app.serve()
+  await rawRequest(app, '/', { authorization: header('ops', 'right') })
+  t.ok(await until(() => saves.length === 1))
 })
