@@ -111,12 +111,23 @@ export function watchRefusal (reply: FastifyReply & { [IS_WATCHED]?: true }): vo
   linkReply(request, reply)
 }
 
-/** Holds a request's reply back until `work` is done, which starts when the app ends that reply. */
+/**
+ * Holds a request's reply back until `work` is done, which starts when the app begins to send that reply, and must not
+ * reject. Under HTTP/2 the headers cannot be held, so they leave as it starts.
+ */
 export function beforeReplyEnds (request: FastifyRequest, work: () => Promise<void>): void {
   withReply(request, (reply) => {
-    // The listener that is added last runs first, and this one must run before any part of a refusal is sent.
+    let working: Promise<void> | undefined
+    // The listener that is added last runs first, and ours must run before any part of a refusal is sent.
     watchRefusal(reply)
-    beforeEnd(reply, work)
+    beforeEnd(reply, () => (working ??= work()))
+    // Streams, and older versions of Fastify, write the body before they call `end`.
+    beforeHead(reply, ({ socket }) => {
+      if (working !== undefined) return
+      const connection = streamOf(request) ?? socket
+      connection?.cork()
+      working = work().then(() => connection?.uncork())
+    })
   })
 }
 
