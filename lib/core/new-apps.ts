@@ -7,7 +7,11 @@ import type { FastifyInstance } from 'fastify'
  */
 export function onNewApp (callback: (app: FastifyInstance) => void): void {
   const newApps = channel('fastify.initialization')
-  const subscriber = (message: unknown): void => callback((message as { fastify: FastifyInstance }).fastify)
+  function subscriber (message: unknown): void {
+    const { fastify } = message as { fastify: FastifyInstance }
+    // Some other package in the process may run an older Fastify.
+    if (fastify.version.startsWith('5.')) callback(fastify)
+  }
   const key = Symbol.for(`fastify-basic-guard ${typeof __filename === 'string' ? __filename : ''}`)
   const earlier: typeof subscriber | undefined = Reflect.get(newApps, key)
   newApps.subscribe(subscriber)

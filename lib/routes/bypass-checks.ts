@@ -43,5 +43,5 @@ export function checkBypasses (table: RouteTable, registration: Registration): v
     if (guardsWholeApp) stop = table.listeners.watchForOthers(() => warnings.once('OUTSIDE_FASTIFY', OUTSIDE_FASTIFY))
   })
   // A restarted app keeps the old one's server.
-  scope.addHook('onClose', async () => stop?.())
+  scope.addHook('onClose', async () => { stop?.() })
 }

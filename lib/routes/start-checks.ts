@@ -1,7 +1,6 @@
 // At the end of the start: routes whose options do not do what they seem to. What is sure stops the start.
 import { invalidOption } from '../core/errors'
 import { suggest } from '../core/suggest'
-import type { Guard } from '../guard/guard'
 import { admitsAnonymous, droppedOptions, hasSource } from '../options/settings'
 import type { Area } from './area'
 import { hooksIn } from './declarations'
@@ -89,17 +88,20 @@ function checkHiddenHooks (table: RouteTable, registration: Registration, reache
   const placed = [...declared.scopeHooks.values(), ...declared.notFoundWithin(table.root).map(hooksIn)].flat()
   const seen = new Set([...table.guardsAmong(placed), ...routes.flatMap(({ hookGuards }) => hookGuards)])
   const isNamed = reached.some((route) => table.namesDecorator(route, registration.settings.decoratorName))
-  for (const hook of [...takenGuards, ...isNamed ? [registration.guard] : []].filter((it) => registration.owns(it))) {
+  const taken = [...takenGuards, ...isNamed ? [registration.guard] : []].filter((guard) => registration.owns(guard))
+  const checks = reached.flatMap((route) =>
+    route.plan.guardsFor(route.method, route.url).map((first) => ({ route, first })))
+
+  for (const hook of taken) {
     const { lockout, requireHttps, rules } = hook.settings
     const options = Object.entries({ lockout, requireHttps, ip: rules.ip.length }).filter(([, value]) => value)
-    const comesTooLate = (route: Route) => (first: Guard): boolean => isSameCopy(first, hook)
+    const missed = checks.find(({ route, first }) => isSameCopy(first, hook)
       ? !seen.has(hook) && route.hooks.length > route.hookGuards.length && first.before([hook]) !== first
-      : route.hookGuards.includes(hook)
-    const route = reached.find((route) => route.plan.guardsFor(route.method, route.url).some(comesTooLate(route)))
-    if (options.length === 0 || route === undefined) continue
+      : route.hookGuards.includes(hook))
+    if (options.length === 0 || missed === undefined) continue
     table.warnings.once('CHECKED_TOO_LATE', `A hook with ${options.map(([name]) => name).join(' and ')} is out of ` +
       'sight of protect, as inside app.auth([…]) or a hook of your own. Where protect checks the password first, ' +
-      `perhaps on ${route.url}, that comes too late. Make it the route's own hook, or give protect those options.`)
+      `perhaps on ${missed.route.url}, it comes too late. Make it the route's own hook, or give protect those options.`)
   }
 }
 
