@@ -1,28 +1,35 @@
 // Which areas of `protect` a request falls in. A URL that can be read in several ways falls in the area of each.
+import { pathOf } from '../http/url'
 import type { Area } from './area'
-import { segmentsOf, spellingsOf, tidySegmentsOf, waysToRead } from './segments'
+import { isTidy, segmentsOf, spellingsOf, waysToRead } from './segments'
 
 /** The areas around one route. */
 export class AreaFinder {
   /** The areas whose `paths` match the route's own path, such as `/users/:id`, and so every URL that leads to it. */
   readonly byRoute: ReadonlySet<Area>
   readonly #byRouteAsSpelt: ReadonlySet<Area>
+  readonly #areas: readonly Area[]
 
   /** `scopes` has the `protect` lists of each scope, from the innermost outwards. A 404 has no `routeUrl`. */
   constructor (readonly scopes: Array<Array<readonly Area[]>>, routeUrl: string | undefined) {
     // A route writes a colon as "::", and a pattern may have either form.
     const forms = routeUrl === undefined ? [] : [routeUrl, routeUrl.replaceAll('::', ':')].map(segmentsOf)
-    const areas = scopes.flat(2)
+    const areas = this.#areas = scopes.flat(2)
     this.byRoute = new Set(areas.filter((area) => forms.some((route) => area.includesInAnyCase(route))))
     this.#byRouteAsSpelt = new Set(areas.filter((area) => forms.some((route) => area.includes(route))))
   }
 
   /** `originalUrl` is the URL before `rewriteUrl`. */
   find (method: string, url: string, originalUrl: string): Area[] {
-    const tidy = tidySegmentsOf(url)
-    const spellings = tidy === undefined ? spellingsOf(url) : [tidy]
+    const hasOneReading = isTidy(url)
+    if (hasOneReading && originalUrl === url && this.byRoute.size === 0) {
+      const lowerCase = url.toLowerCase()
+      if (!this.#areas.some((area) => area.mayInclude(lowerCase))) return []
+    }
+
+    const spellings = hasOneReading ? [segmentsOf(pathOf(url) ?? '')] : spellingsOf(url)
     const holds = (area: Area): boolean => !area.excepts(method, spellings)
-    const readings = [tidy === undefined ? waysToRead(url) : spellings]
+    const readings = [hasOneReading ? spellings : waysToRead(url)]
     if (originalUrl !== url) readings.push(waysToRead(originalUrl))
 
     const found: Area[] = []

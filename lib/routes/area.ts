@@ -18,6 +18,8 @@ function parseMethods (given: readonly string[], path: string): Set<string> {
   return methods.has('GET') ? methods.add('HEAD') : methods
 }
 
+const upToWildcard = (pattern: Segments): string => `/${pattern.join('/')}`.replace(/\/\*.*/, '')
+
 /** The requests that `protect`, or one entry of its list, gives to one guard. */
 export class Area {
   /** Undefined where the area is the whole scope. */
@@ -28,8 +30,9 @@ export class Area {
   readonly exceptMethods: ReadonlySet<string>
   /** `except` as a client sends it. */
   readonly #encodedExcept: readonly Segments[]
-  /** How each of those starts, up to its first wildcard. */
+  /** How each of those starts, and each of `paths` in lower case. */
   readonly #exceptStarts: readonly string[]
+  readonly #pathStarts: readonly string[]
 
   /** `path` is where the options stand, for messages. `prefix` is the scope's. */
   constructor (readonly options: ProtectOptions, readonly guard: Guard, readonly path: string, prefix: string) {
@@ -38,7 +41,8 @@ export class Area {
     this.#foldedPaths = caseSensitive ? undefined : this.paths?.map((pattern) => pattern.map(foldSegment))
     this.except = parsePatterns(except, `${path}.except`, prefix)
     this.#encodedExcept = this.except.map((pattern) => pattern.map((segment) => encodeURI(segment)))
-    this.#exceptStarts = this.#encodedExcept.map((pattern) => `/${pattern.join('/')}`.replace(/\/\*.*/, ''))
+    this.#exceptStarts = this.#encodedExcept.map(upToWildcard)
+    this.#pathStarts = this.paths?.map((pattern) => upToWildcard(pattern.map(foldSegment))) ?? ['']
     this.exceptMethods = parseMethods(exceptMethods, `${path}.exceptMethods`)
   }
 
@@ -55,7 +59,11 @@ export class Area {
     return this.#foldedPaths?.some((pattern) => matches(pattern, folded)) ?? this.includes(segments)
   }
 
-  /** A quick test that rules most requests out, with no URL taken apart. */
+  /** This and `mayExcept` rule most requests out, with no URL taken apart. It takes a tidy URL in lower case. */
+  mayInclude (url: string): boolean {
+    return this.#pathStarts.some((start) => url.startsWith(start))
+  }
+
   mayExcept (method: string, url: string): boolean {
     return this.exceptMethods.has(method) || this.#exceptStarts.some((start) => url.startsWith(start))
   }

@@ -6,7 +6,6 @@ import { pathOf } from '../http/url'
 export type Segments = readonly string[]
 
 const ODD = /[%;#\\]/
-const TIDY = /^(?:\/[\w~-][\w.~-]*)+(?:\?|$)/
 
 /** A separator that some server might act on, an escape that may hide one, a doubled slash, or a dot segment. */
 const AMBIGUOUS = /[;#\\]|\/\/|%(5c|25|2e|[01].)|\/\.(\.|%20)*(\/|$|%(3b|3f|23))/i
@@ -25,20 +24,8 @@ function waysToReadOdd (path: string): Segments[] {
   ]).map(withoutEmpty)
 }
 
-/** The segments of a path that has nothing odd in it, as nearly all do. There is no other way to read it. */
-export function tidySegmentsOf (url: string): Segments | undefined {
-  if (!TIDY.test(url)) return undefined
-  // This runs on every request, and `split` costs several times as much.
-  const query = url.indexOf('?')
-  const end = query === -1 ? url.length : query
-  const segments = []
-  for (let start = 1, stop; start < end; start = stop + 1) {
-    stop = url.indexOf('/', start)
-    if (stop === -1 || stop > end) stop = end
-    segments.push(url.slice(start, stop))
-  }
-  return segments
-}
+/** Whether a URL's path has nothing odd in it, as nearly all do. There is then only one way to read it. */
+export const isTidy = (url: string): boolean => /^(?:\/[\w~-][\w.~-]*(?<!\.))+(?:\?|$)/.test(url)
 
 const leadsUp = (segment: string): boolean => /^\.\.[. ]*$/.test(segment)
 

@@ -16,6 +16,7 @@ import type { Registration } from './registration'
 const TABLE = Symbol.for('fastify-basic-guard.table.1')
 
 interface ScopePlans {
+  scope: FastifyInstance
   /** Set where all routes of the scope meet the same guards. It spares a request Fastify's costly `routeOptions`. */
   common: RoutePlan | undefined
   /** Each route has a `config` object of its own, but the 404 handlers of two scopes can share one. */
@@ -36,6 +37,7 @@ export class RouteTable implements HookRegistry {
   readonly takenGuards = new Set<Guard>()
   readonly #guardsByHook = new WeakMap<object, Guard>()
   readonly #plans = new Map<FastifyInstance, ScopePlans>()
+  #latest: ScopePlans | undefined
   #routes: Array<Route & LoginNeed> | undefined
   #isReady = false
 
@@ -71,7 +73,9 @@ export class RouteTable implements HookRegistry {
   }
 
   planOf (request: FastifyRequest): RoutePlan {
-    const { common, byConfig } = this.#plans.get(request.server) ?? this.#addScope(request.server)
+    const scope = request.server
+    if (this.#latest?.scope !== scope) this.#latest = this.#plans.get(scope) ?? this.#addScope(scope)
+    const { common, byConfig } = this.#latest
     if (common !== undefined && !request.is404) return common
     const { config } = request.routeOptions
     let plan = byConfig.get(config)
@@ -122,7 +126,7 @@ export class RouteTable implements HookRegistry {
     // A 404 handler with a `url` in its config passes for a route.
     const isAllKnown = !this.declared.missesRoutes && !('url' in (this.declared.notFound.get(scope)?.config ?? {}))
     const isCommon = isAllKnown && first !== undefined && [first, ...others].every(isLikeFirst)
-    const plans = { common: isCommon ? first : undefined, byConfig: new WeakMap() }
+    const plans = { scope, common: isCommon ? first : undefined, byConfig: new WeakMap() }
     this.#plans.set(scope, plans)
     return plans
   }

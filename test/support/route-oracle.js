@@ -49,21 +49,30 @@ function entryFor (random, route, { method, url }) {
   return random.listed.filter((entry) => entry.method === method && entry.url === listed)[alike.indexOf(route)]
 }
 
-function * faultsInAnswer (random, request, { statusCode, headers }, { server, config }) {
+function * faultsInAnswer (random, request, { statusCode, headers }, { server, config, routeUrl }) {
   const { isStrict, codes, description: { routerOptions } } = random
   const scopes = random.around(server)
   const hooks = scopes.flatMap((scope) => scope.hooks)
   const isCovered = isStrict && config !== false && isProtected(scopes, request)
   const ran = headers['x-ran']
 
-  if (ran === 'middleware' && isCovered && !codes.includes('MIDDLEWARE_FIRST')) yield 'middleware ran'
+  const isPreflight = request.method === 'OPTIONS' && 'origin' in request.headers
+  if (ran === 'middleware' && isCovered && !codes.includes('MIDDLEWARE_FIRST')) {
+    const isBehindProtect = /^registration.*middleware$/.test(random.order.join())
+    yield isPreflight && isBehindProtect ? 'preflight headers opened middleware' : 'middleware ran'
+  }
   if (ran === '404' && isStrict && (config || isCovered || hooks.length > 0)) yield 'a guarded 404 handler ran'
 
   const answers = scopes.some(({ cors }) => cors && !cors.origin && !cors.preflightContinue && !cors.hook)
-  const isPreflight = request.method === 'OPTIONS' && 'origin' in request.headers
   if (isPreflight && answers && hooks.length === 0 && statusCode === 401) yield 'a real preflight was refused'
 
-  const named = random.routes.filter((it) => it.id === ran && [it.options.method].flat().includes(request.method))
+  const takesMethod = ({ options }) => [options.method].flat().includes(request.method)
+  const matched = random.routes.filter((it) => it.url === routeUrl && takesMethod(it))
+  if (statusCode === 401 && matched.length === 1 && PLAIN_URL.test(request.url) && !random.hasHiddenHook) {
+    if (entryFor(random, matched[0], request).login === 'none') yield 'routes() says none of a guarded route'
+  }
+
+  const named = random.routes.filter((it) => it.id === ran && takesMethod(it))
   const route = named.find(({ options }) => options.url === request.url) ?? named[0]
   if (ran === undefined || route === undefined) return
   const entry = entryFor(random, route, request)
@@ -131,13 +140,14 @@ async function faultsOf (plugin, description, seen) {
   }
   const codes = random.warnings.map(({ code }) => code.replace('FST_BASIC_AUTH_', ''))
   const isStrict = !/optional|bypass|roles/.test(JSON.stringify(description))
-  Object.assign(random, { seen, codes, isStrict, listed: random.app.basicAuth.routes() })
+  const hasHiddenHook = JSON.stringify(description).includes('hidden')
+  Object.assign(random, { seen, codes, isStrict, hasHiddenHook, listed: random.app.basicAuth.routes() })
   seen.add(codes.length === 0 ? 'silent start' : 'warned start')
 
   const [faults, realmsAsked] = [[], new Set()]
   let facts
   random.onRequest = ({ server, is404, routeOptions: { config } }) => {
-    facts = { server, is404, config: config.basicAuth }
+    facts = { server, is404, config: config.basicAuth, routeUrl: config.url }
   }
   // A 404 handler that `callNotFound` has led to is judged only by its own config.
   random.onNotFound = ({ routeOptions: { config } }) => {
