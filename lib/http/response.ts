@@ -55,7 +55,9 @@ function setHeaders (response: ServerResponse, headers: Headers): void {
 /** Wraps a `writeHead`, so that `listener` finds every header on the response, and can still change it. */
 export function withHeadListener (writeHead: WriteHead, listener: HeadListener): WriteHead {
   return function (statusCode, reasonOrHeaders, headers) {
-    if (this.headersSent) return writeHead.call(this, statusCode, reasonOrHeaders, headers)
+    // @fastify/express shadows `headersSent` with a flag that is true before the headers are written.
+    const isTooLate = Reflect.get(Object.getPrototypeOf(this), 'headersSent', this) === true
+    if (isTooLate) return writeHead.call(this, statusCode, reasonOrHeaders, headers)
     const hasReason = typeof reasonOrHeaders === 'string'
     setHeaders(this, hasReason ? headers : headers ?? reasonOrHeaders)
     listener(this, statusCode)

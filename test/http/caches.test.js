@@ -103,6 +103,21 @@ t.test('middleware that wraps writeHead before the guard is never handed a flat 
   t.strictSame([headers.get('cache-control'), headers.get('content-length'), seen], ['private', '6', [false]])
 })
 
+t.test('replies and refusals stay out of caches beside @fastify/express, which patches the response', async (t) => {
+  const { get } = await echoApp(t, {}, async (app) => {
+    await cacheEverything(app).register(require('@fastify/express'))
+    app.use((request, response, next) => next())
+  })
+  const sent = async (...request) => (await get(...request)).headers.get('cache-control')
+  t.strictSame([await sent('/', RIGHT), await sent('/')], ['private, max-age=300', 'no-store'])
+
+  const { get: getProtected } = await echoApp(t, { protect: true }, async (app) => {
+    await app.register(require('@fastify/express'))
+    app.use('/middleware', (request, response) => response.set('cache-control', PUBLIC).send('secret'))
+  })
+  t.equal((await getProtected('/middleware', RIGHT)).headers.get('cache-control'), 'private, max-age=300')
+})
+
 t.test('every refusal is no-store, whatever a later hook says, unless cacheControl is off', async (t) => {
   for (const [cacheControl, expected] of [[true, ['no-store', null]], [false, [PUBLIC, PUBLIC]]]) {
     const { get } = await echoApp(t, { cacheControl, lockout: { maxFailures: 1 } }, (app) => {
