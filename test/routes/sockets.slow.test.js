@@ -46,6 +46,13 @@ t.test("Fastify's own WebSocket plugins, and a listener that only watches, hear 
   t.strictSame([app.server.listenerCount('upgrade'), app.warnings()], [2, []])
 })
 
+t.test('a serverFactory that attaches Fastify later hears nothing', async (t) => {
+  const app = bareApp(t, { serverFactory: () => require('node:http').createServer() })
+  await app.register(basicAuth, { users, protect: true })
+  app.server.on('request', app.routing)
+  t.strictSame([(await fetch(await app.serve())).status, app.warnings()], [401, []])
+})
+
 async function startRecipe (t, name) {
   const port = await freePort()
   const path = folder(t, {
