@@ -8,13 +8,9 @@ export function hasControl (text: string): boolean {
   return CONTROL.test(text)
 }
 
-/** Nearly all names and passwords are, and for text this short a loop is the quickest way to tell. */
+/** Nearly all names and passwords are. */
 export function isPrintableAscii (text: string): boolean {
-  for (let index = 0; index < text.length; index++) {
-    const code = text.charCodeAt(index)
-    if (code < 0x20 || code > 0x7e) return false
-  }
-  return true
+  return !/[^ -~]/.test(text)
 }
 
 /** Text in NFC, where a letter and its accent are one character (RFC 7617 section 2.1). */

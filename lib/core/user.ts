@@ -25,6 +25,9 @@ export interface Credentials {
 /** Whether access is allowed at a time in epoch milliseconds. */
 export type Schedule = (now: number) => boolean
 
+/** How much copying a user takes: `bare` has only a name and roles, and `flat` holds no secret and no object. */
+export type Shape = 'bare' | 'flat' | 'deep'
+
 /** What a source says about a user. */
 export interface Account {
   /** The row's own values, less the stored password. It must not reach a reply, an event or a log. */
@@ -32,8 +35,7 @@ export interface Account {
   /** The row, where it is an instance of a class, whose methods a callback may want. */
   instance: object | undefined
   schedule: Schedule | undefined
-  /** Whether the user holds no secret and no object, so that a shallow copy will do for `request.user`. */
-  isFlat: boolean
+  shape: Shape
   /** Whether it serves many requests, so that a callback must not be able to change it. */
   isShared: boolean
 }

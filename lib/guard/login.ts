@@ -7,7 +7,7 @@ import { type Account, type Credentials, isSameLogin } from '../core/user'
 import { clientOf } from '../http/address'
 import { onLeaveOf } from '../http/connection'
 import { headerName, type Parsed, parseExtracted, parseHeader } from '../http/header'
-import type { Lockout, Place } from '../lockout/lockout'
+import { areQuiet, areQuietElsewhere, enterAll, leaveAll, type Lockout, type LoginOutcome } from '../lockout/lockout'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
 import { matchesFast, type Secret } from '../passwords/secret'
@@ -19,7 +19,8 @@ import type { UserSources } from '../users/sources'
 import type { SharedState } from './shared-state'
 
 /** One login that takes the long way. */
-interface Login extends Credentials {
+interface Login {
+  sent: Credentials
   attempt: Attempt
   /** The name as the sources look it up. */
   name: string
@@ -50,9 +51,16 @@ function vouchesFor ({ login }: KnownHeader, account: Found, attempt: Attempt): 
   return login.secret.text === account.secret?.text && (login.trusted?.has(clientOf(attempt)) ?? true)
 }
 
-function outcomeForLockout (result: Account | Reason, { isDisproved }: Attempt): 'right' | 'wrong' | 'open' {
+function outcomeForLockout (result: Account | Reason, { isDisproved }: Attempt): LoginOutcome {
   if (typeof result !== 'string') return 'right'
   return isDisproved || result === 'forbidden' || isInvalidCredentials(result) ? 'wrong' : 'open'
+}
+
+async function takeVerdict (earlier: EarlierLogin, attempt: Attempt): Promise<Verdict> {
+  const verdict = await earlier.verdict
+  attempt.account = earlier.attempt.account
+  attempt.lockedFor = earlier.attempt.lockedFor
+  return verdict
 }
 
 export class LoginChecker {
@@ -78,9 +86,11 @@ export class LoginChecker {
     if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
 
     let verdict: Promise<Verdict> | undefined
-    if (known === undefined) verdict = this.#logIn(attempt, latest)
-    else if (this.#admitsKnown(attempt, known)) verdict = undefined
-    else verdict = latest === undefined ? this.#admitKnownLater(attempt, known) : this.#logIn(attempt, latest)
+    const isQuiet = known !== undefined && areQuiet(this.lockouts, attempt, known.username)
+    if (!isQuiet || !this.#admitsKnown(attempt, known)) {
+      const mayBeAdmittedLater = known !== undefined && latest === undefined
+      verdict = mayBeAdmittedLater ? this.#admitKnownLater(attempt, known, isQuiet) : this.#logIn(attempt, latest)
+    }
 
     // A guard that is asked again takes its own place, so that the chain stays short on a long-lived request.
     const before = latest?.checker === this ? latest.before : latest
@@ -112,7 +122,6 @@ export class LoginChecker {
   /** The shortcut. It admits or falls through, and never refuses. */
   #admitsKnown (attempt: Attempt, known: KnownHeader): boolean {
     const { finder, validator } = this.#sources
-    for (const lockout of this.lockouts) if (!lockout.isQuiet(attempt, known.username)) return false
     const listed = this.#sources.findListed(known.name)
     if (vouchesFor(known, listed, attempt)) {
       attempt.account = listed
@@ -123,13 +132,10 @@ export class LoginChecker {
   }
 
   /** The same shortcut, once a lockout store elsewhere and `findUser` have answered. */
-  async #admitKnownLater (attempt: Attempt, known: KnownHeader): Promise<Verdict> {
+  async #admitKnownLater (attempt: Attempt, known: KnownHeader, isQuiet: boolean): Promise<Verdict> {
     const { finder, rehasher } = this.#sources
     const { username, name } = known
-    for (const lockout of this.lockouts) {
-      const isQuiet = lockout.isQuiet(attempt, username) || await lockout.isQuietElsewhere(attempt, username)
-      if (!isQuiet) return this.#logIn(attempt)
-    }
+    if (!isQuiet && !await areQuietElsewhere(this.lockouts, attempt, username)) return this.#logIn(attempt)
 
     const listed = this.#sources.findListed(name)
     const row = listed === undefined ? finder?.find(name, attempt, known.login?.secret) : undefined
@@ -150,37 +156,29 @@ export class LoginChecker {
     attempt.credentials = sent
 
     const earlier = latest && this.#findEarlier(attempt, sent, latest)
-    if (earlier !== undefined) {
-      const verdict = await earlier.verdict
-      attempt.account = earlier.attempt.account
-      attempt.lockedFor = earlier.attempt.lockedFor
-      return verdict
-    }
+    if (earlier !== undefined) return takeVerdict(earlier, attempt)
 
-    const { username, password } = sent
-    const name = sources.lookupName(username)
-    const login: Login = { username, password, name, attempt, version: sources.cache.version }
-    const places: Place[] = []
+    const name = sources.lookupName(sent.username)
+    const login: Login = { sent, name, attempt, version: sources.cache.version }
+
+    // Lockout comes before the cache, or the cache would answer guesses during a lock.
+    const { lockouts } = this
+    const places = lockouts.length > 0 ? await enterAll(lockouts, attempt, sent, sources.hostMatters(name)) : undefined
+    if (places === 'locked') return places
+
     let result: Account | Reason = 'unavailable'
     try {
-      // Lockout comes before the cache, or the cache would answer guesses during a lock.
-      for (const lockout of this.lockouts) {
-        const place = await lockout.enter(attempt, sent, sources.hostMatters(name))
-        if (place === undefined) return 'locked'
-        places.push(place)
-      }
-
       // The first source that knows the name decides.
       const { finder, validator } = sources
       const found = sources.findListed(name) ?? (finder && await (row ?? finder.find(name, attempt)))
-      let paysForDecoy = true
+      let wasQuick = true
       if (typeof found === 'string') {
         result = found
       } else if (found === undefined && validator !== undefined) {
         result = await validator.check(name, sent, attempt)
       } else {
         result = await this.#verify(login, found)
-        paysForDecoy = found?.secret?.format.slow === false
+        wasQuick = found?.secret?.format.slow === false
       }
 
       if (typeof result !== 'string') {
@@ -189,10 +187,10 @@ export class LoginChecker {
       }
       // Beside users with slow hashes, a quick refusal would tell which names have none.
       const { decoy } = sources
-      if (paysForDecoy && result !== 'forbidden' && decoy?.format.slow === true) await this.#hash(login, decoy)
+      if (wasQuick && result !== 'forbidden' && decoy?.format.slow === true) await this.#hash(login, decoy)
       return result
     } finally {
-      for (const place of places) await place.leave(outcomeForLockout(result, attempt))
+      if (places !== undefined) await leaveAll(places, outcomeForLockout(result, attempt))
     }
   }
 
@@ -200,7 +198,7 @@ export class LoginChecker {
   async #verify (login: Login, account: StoredAccount | undefined): Promise<Account | Reason> {
     const sources = this.#sources
     const { cache, finder, rehasher } = sources
-    const { name, username, password, attempt } = login
+    const { name, attempt, sent: { username, password } } = login
     // An unknown name pays for a hash too, or the reply's timing would list our users.
     const secret = account?.secret ?? sources.decoy
     const isSlow = secret?.format.slow === true
@@ -228,17 +226,17 @@ export class LoginChecker {
       ? cache.add({ slot: name, names, proof: digest, secret, account: undefined }, version)
       : outcome.login
     if (cached !== undefined) cache.addHeader(cached, { digest, username, name, context: undefined })
-    if (listed === undefined) rehasher?.afterLogin(name, current, attempt, () => login)
+    if (listed === undefined) rehasher?.afterLogin(name, current, attempt, () => login.sent)
     return current
   }
 
   /** With no account, or one with no hash of its own, `secret` is the decoy. */
-  #hash ({ name, password, version, attempt }: Login, secret: Secret, account?: StoredAccount): Promise<Outcome> {
+  #hash ({ name, sent, version, attempt }: Login, secret: Secret, account?: StoredAccount): Promise<Outcome> {
     // Turns at a worker go by the client's address.
     this.shared.proxyTrust.watch(attempt)
     return this.#sources.verifier.verify({
       names: [name, account === undefined ? name : this.#sources.lookupName(account.user.username)],
-      password,
+      password: sent.password,
       secret,
       mayAdmit: account?.secret === secret && account.enabled,
       version,

@@ -12,16 +12,37 @@ export type Parsed = Credentials | 'missing' | 'malformed'
 
 // The scheme is case-insensitive (RFC 9110 section 11.1).
 const SCHEME = /^[ \t]*basic(?![^ \t])/i
-const BASE64 = /^[ \t]*basic[ \t]+([A-Za-z0-9+/]+)(={0,2})[ \t]*$/i
 
 /** The name of the request header that carries the credentials. */
 export function headerName ({ header, proxyMode }: Partial<Pick<Settings, 'header' | 'proxyMode'>>): string {
   return header?.toLowerCase() ?? (proxyMode === true ? 'proxy-authorization' : 'authorization')
 }
 
+const isBlank = (character: string | undefined): boolean => character === ' ' || character === '\t'
+
+/** The bytes of the base64 after the scheme, with or without padding. A pattern would cost more than the decoding. */
+function bytesOf (value: string): string | undefined {
+  let [start, end] = [0, value.length]
+  while (isBlank(value[start])) start++
+  start += 'basic'.length
+  while (isBlank(value[start])) start++
+  while (isBlank(value[end - 1])) end--
+  const paddedEnd = end
+  while (value[end - 1] === '=') end--
+
+  const digits = end - start
+  if (digits % 4 === 1 || paddedEnd - end > (4 - digits % 4) % 4) return undefined
+  try {
+    const bytes = atob(value.slice(start, end))
+    // `atob` skips white space, which leaves its result short.
+    return bytes.length === Math.floor(digits * 3 / 4) ? bytes : undefined
+  } catch {
+    return undefined
+  }
+}
+
 /** Gives undefined for a control character, and for bytes that are not in the one encoding allowed. */
-function decode (token: string, encoding: Settings['encoding']): string | undefined {
-  const latin1 = atob(token)
+function decode (latin1: string, encoding: Settings['encoding']): string | undefined {
   if (isPrintableAscii(latin1)) return latin1
   const bytes = Buffer.from(latin1, 'latin1')
   const found = encoding === 'latin1' ? encoding : guessEncoding(bytes)
@@ -40,15 +61,11 @@ function accept (username: string, password: string, { allowEmptyCredentials }: 
 export function parseHeader (value: unknown, settings: Settings): Parsed {
   if (value === undefined) return 'missing'
   if (typeof value !== 'string') return 'malformed'
-  const match = value.length > MAX_HEADER_LENGTH ? null : BASE64.exec(value)
-  if (match === null) return SCHEME.test(value) ? 'malformed' : 'missing'
-
-  const token = match[1] as string
-  const missingDigits = (4 - token.length % 4) % 4
-  if (missingDigits === 3 || (match[2] as string).length > missingDigits) return 'malformed'
+  if (!SCHEME.test(value)) return 'missing'
 
   const { encoding, separator } = settings
-  const text = decode(token, encoding)
+  const bytes = value.length > MAX_HEADER_LENGTH ? undefined : bytesOf(value)
+  const text = bytes === undefined ? undefined : decode(bytes, encoding)
   const split = text?.indexOf(separator) ?? -1
   if (text === undefined || split === -1) return 'malformed'
   return accept(text.slice(0, split), text.slice(split + separator.length), settings)

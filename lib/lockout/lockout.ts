@@ -33,10 +33,46 @@ export interface LockoutPolicy extends StorePolicy {
   timeout: number
 }
 
+/** It is open where the login has ended with no verdict on the password. */
+export type LoginOutcome = 'right' | 'wrong' | 'open'
+
 /** One login's place among those in flight at its key. */
-export interface Place {
-  /** Takes the outcome, which is open where the login has ended with no verdict. */
-  leave: (outcome: 'right' | 'wrong' | 'open') => Promise<void>
+interface Place {
+  leave: (outcome: LoginOutcome) => Promise<void>
+}
+
+export function areQuiet (lockouts: readonly Lockout[], attempt: Attempt, username: string): boolean {
+  for (const lockout of lockouts) if (!lockout.isQuiet(attempt, username)) return false
+  return true
+}
+
+export async function areQuietElsewhere (
+  lockouts: readonly Lockout[], attempt: Attempt, username: string
+): Promise<boolean> {
+  for (const lockout of lockouts) if (!await lockout.isQuietElsewhere(attempt, username)) return false
+  return true
+}
+
+/** Takes a place with each lockout, or with none. */
+export async function enterAll (
+  lockouts: readonly Lockout[], ...login: Parameters<Lockout['enter']>
+): Promise<Place[] | 'locked'> {
+  const places: Place[] = []
+  try {
+    for (const lockout of lockouts) {
+      const place = await lockout.enter(...login)
+      if (place === undefined) return 'locked'
+      places.push(place)
+    }
+    return places
+  } finally {
+    if (places.length < lockouts.length) await leaveAll(places, 'open')
+  }
+}
+
+/** One store's failure must not keep a place in another taken. */
+export async function leaveAll (places: readonly Place[], outcome: LoginOutcome): Promise<void> {
+  await Promise.all(places.map((place) => place.leave(outcome)))
 }
 
 export class Lockout {

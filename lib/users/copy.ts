@@ -2,7 +2,7 @@
 // can change a verdict. `request.user` is a copy without the secrets, made once they have run.
 import { inspect } from 'node:util'
 import { isObject, isPlainObject } from '../core/objects'
-import type { Account, BasicAuthUser } from '../core/user'
+import type { Account, BasicAuthUser, Shape } from '../core/user'
 import { isWholeHash } from '../passwords/recognize'
 import { isSecretName, kindOfField } from './fields'
 
@@ -36,9 +36,13 @@ export function isFlatValue (value: unknown): boolean {
   return value === null || (value !== undefined && typeof value !== 'object' && typeof value !== 'function')
 }
 
-export function hasFlatFields (fields: Record<string, unknown>): boolean {
-  for (const name in fields) if (isSecretField(name, fields[name]) || !isFlatValue(fields[name])) return false
-  return true
+/** The shape of a user with these claims, whose other fields have `shape`. */
+export function shapeWith (claims: Record<string, unknown>, shape: Shape): Shape {
+  for (const name in claims) {
+    if (shape === 'deep' || isSecretField(name, claims[name]) || !isFlatValue(claims[name])) return 'deep'
+    shape = 'flat'
+  }
+  return shape
 }
 
 /** `mustChangePassword: 1` and `passwordExpiry: new Date()` are no secrets, whatever their names. */
@@ -154,13 +158,14 @@ function shallowCopyOf (user: BasicAuthUser): BasicAuthUser {
   return { ...user, roles: user.roles.slice(), claims: { ...user.claims } }
 }
 
-export function requestUserOf ({ user, isFlat }: Account): BasicAuthUser {
-  return isFlat ? shallowCopyOf(user) : withoutSecrets(user)
+export function requestUserOf ({ user, shape }: Account): BasicAuthUser {
+  if (shape === 'bare') return { username: user.username, roles: user.roles.slice(), claims: {} }
+  return shape === 'flat' ? shallowCopyOf(user) : withoutSecrets(user)
 }
 
 /** The user for `enrich` and `authorize`, which may change it, or write it to a log. */
-export function callbackUserOf ({ user, instance, isFlat, isShared }: Account): BasicAuthUser {
-  const own = isShared && !isFlat ? copyOf(user, false) : shallowCopyOf(user)
+export function callbackUserOf ({ user, instance, shape, isShared }: Account): BasicAuthUser {
+  const own = isShared && shape === 'deep' ? copyOf(user, false) : shallowCopyOf(user)
   const shown = { value: () => withoutSecrets(own) }
   Object.defineProperties(own, { toJSON: shown, [inspect.custom]: shown })
   const isStoredSecret = (name: string, value: unknown): boolean =>

@@ -3,7 +3,7 @@ import type { FastifyInstance } from 'fastify'
 import { CheckFailed, errorCodes, invalidOption } from '../core/errors'
 import { isObject, isPlainObject } from '../core/objects'
 import { clip } from '../core/text'
-import type { Account, BasicAuthUser, Schedule } from '../core/user'
+import type { Account, BasicAuthUser, Schedule, Shape } from '../core/user'
 import type { Warnings } from '../core/warnings'
 import type { UserFields } from '../options/callbacks'
 import { check } from '../options/check'
@@ -12,7 +12,7 @@ import { plain } from '../passwords/formats/plain'
 import type { PoolShare } from '../passwords/pool'
 import type { Secret } from '../passwords/secret'
 import { compileSchedule } from '../rules/schedule'
-import { fieldsOf, hasFlatFields, isFlatValue } from './copy'
+import { fieldsOf, isFlatValue, shapeWith } from './copy'
 import { booleanOf, kindOfField } from './fields'
 
 /** An account whose password the plugin checks. */
@@ -35,7 +35,7 @@ const hasOwn = Object.prototype.hasOwnProperty
 /** The account of a user with nothing but a name and roles. */
 export function bareAccountOf (user: BasicAuthUser): StoredAccount {
   return {
-    user, instance: undefined, schedule: undefined, isFlat: true, isShared: false, secret: undefined, enabled: true
+    user, instance: undefined, schedule: undefined, shape: 'bare', isShared: false, secret: undefined, enabled: true
   }
 }
 
@@ -73,9 +73,9 @@ export class RowReader {
     const username = row.username ?? name
     if (typeof username !== 'string') throw invalidOption('.username', 'must be a string.')
     const user: BasicAuthUser = { username, roles: rolesOf(row), claims: claimsOf(row) }
-    const isFlat = this.#addFields(user, row, secret) && hasFlatFields(user.claims)
-    const instance = isPlainObject(row) ? undefined : row
-    return { user, instance, schedule: scheduleOf(row), isFlat, isShared: false, secret, enabled: this.isEnabled(row) }
+    const shape = shapeWith(user.claims, this.#addFields(user, row, secret))
+    const instance = row.constructor === Object || isPlainObject(row) ? undefined : row
+    return { user, instance, schedule: scheduleOf(row), shape, isShared: false, secret, enabled: this.isEnabled(row) }
   }
 
   /** Adds what `enrich` has returned. It changes neither the user's name nor the id. */
@@ -88,16 +88,16 @@ export class RowReader {
 
   /**
    * Gives the user the row's own fields, and its id unless there is one. A copy of the stored hash stays out.
-   * Returns whether all of them are flat, and none is a secret.
+   * Returns their shape.
    */
-  #addFields (user: BasicAuthUser, row: UserFields, secret?: Secret): boolean {
+  #addFields (user: BasicAuthUser, row: UserFields, secret?: Secret): Shape {
     const { id } = row
     if (id !== undefined && id !== null) user.id ??= id
     const extended = user as BasicAuthUser & Record<string, unknown>
     // A field may equal a plain password by chance, and the rules must still see it.
     const hash = secret?.format === plain ? undefined : secret?.stored
     const fields = fieldsOf(row)
-    let isFlat = true
+    let shape: Shape = user.id === undefined ? 'bare' : 'flat'
     for (const name in fields) {
       if (!hasOwn.call(fields, name)) continue
       const kind = kindOfField(name)
@@ -105,9 +105,9 @@ export class RowReader {
       if (kind === 'ours' || (hash !== undefined && value === hash)) continue
       if (kind === 'enables' || kind === 'disables') this.#noteIgnored(row, name, kind, value)
       extended[name] = value
-      isFlat &&= kind !== 'secret' && isFlatValue(value)
+      if (shape !== 'deep') shape = kind !== 'secret' && isFlatValue(value) ? 'flat' : 'deep'
     }
-    return isFlat
+    return shape
   }
 
   /** Only a clear yes enables: `'false'`, `'0'` and `'N'` are all truthy. */

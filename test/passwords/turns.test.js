@@ -70,7 +70,7 @@ for (const [name, source] of Object.entries(SOURCES)) {
       t.strictSame([tally(replies), app.hashes.take()], [{ 200: 1000, 401: 10 }, 2])
     })
 
-    t.test(`${title}: beside a guesser, 300 addresses wait for one hash, also once the entry has expired`, async (t) => {
+    t.test(`${title}: beside a guesser, 300 addresses wait for one hash, also after the entry's expiry`, async (t) => {
       const app = await appOf(t, source, { lockout: lockout && { maxFailures: 1000 } })
       const time = clock(t)
       for (const cost of [0, 1]) {
