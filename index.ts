@@ -15,7 +15,6 @@ import * as hashing from './lib/passwords/hashing'
 import { install } from './lib/plugin'
 import * as responder from './lib/report/responder'
 import './types/fastify'
-import * as augmentation from './types/fastify'
 
 /**
  * HTTP Basic authentication for Fastify.
@@ -56,7 +55,7 @@ declare namespace fastifyBasicGuard {
   export import BasicAuthOverrides = schema.BasicAuthOverrides
   export import BasicAuthRoute = decorator.BasicAuthRoute
   export import BasicAuthSuccessEvent = callbacks.BasicAuthSuccessEvent
-  export import BasicAuthTypes = augmentation.BasicAuthTypes
+  export import BasicAuthTypes = user.BasicAuthTypes
   export import BasicAuthUser = user.BasicAuthUser
   export import CacheOptions = parts.CacheOptions
   export import Credentials = user.Credentials

@@ -1,16 +1,8 @@
 // What the plugin adds to Fastify's own types.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import type { BasicAuthUser } from '../lib/core/user'
+import type { BasicAuthTypes, BasicAuthUser } from '../lib/core/user'
 import type { BasicAuth } from '../lib/guard/decorator-types'
 import type { BasicAuthOverrides } from '../lib/options/schema'
-
-/**
- * For an app that declares `user` on `FastifyRequest` itself. With `ownUser` in here, this package declares none.
- *
- * @example
- * declare module 'fastify-basic-guard' { interface BasicAuthTypes { ownUser: true } }
- */
-export interface BasicAuthTypes {}
 
 // The app, @fastify/jwt and @fastify/passport may declare `request.user` too, and two declarations must agree. So ours
 // is inherited, and steps aside where another is present. Passport is told by `reply.flash`, because the base of an

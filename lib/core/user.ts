@@ -1,6 +1,19 @@
 import { composed } from './text'
 
 /**
+ * What an app can say about its own types. `id` makes a user's id required, and of that type. `ownUser` is for an app
+ * that declares `user` on `FastifyRequest` itself, so that this package declares none.
+ *
+ * @example
+ * declare module 'fastify-basic-guard' { interface BasicAuthTypes { id: number } }
+ */
+export interface BasicAuthTypes {}
+
+export type UserId = BasicAuthTypes extends { id: infer Id } ? Id : string | number
+
+type WithId = 'id' extends keyof BasicAuthTypes ? { id: UserId } : { id?: UserId }
+
+/**
  * `request.user`: who was admitted. It never holds a password or a hash.
  *
  * @example
@@ -8,12 +21,11 @@ import { composed } from './text'
  *   interface BasicAuthUser { email: string }
  * }
  */
-export interface BasicAuthUser {
+export interface BasicAuthUser extends WithId {
   /** The stored spelling of the name. */
   username: string
   roles: string[]
   claims: Record<string, unknown>
-  id?: string | number
 }
 
 /** What a client sent. */

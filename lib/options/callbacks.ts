@@ -2,7 +2,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Reason } from '../core/errors'
 import type { Awaitable } from '../core/maybe'
-import type { BasicAuthUser, Credentials } from '../core/user'
+import type { BasicAuthUser, Credentials, UserId } from '../core/user'
 import type { ScheduleOption } from './schedule'
 
 /** Fields of `request.user`. The second form lets an object literal carry fields of your own. */
@@ -13,7 +13,7 @@ export interface UserFields {
   /** The stored spelling of the name. The name that was looked up by default. */
   username?: string | null | undefined
   /** Becomes `request.user.id`. */
-  id?: string | number | null | undefined
+  id?: UserId | null | undefined
   /** What the `roles` rule looks at. */
   roles?: readonly string[] | null | undefined
   /** What the `claims` rule looks at. */
