@@ -22,8 +22,8 @@ export interface Route {
   hookGuards: Guard[]
 }
 
-/** `guards` are those that some request to the route meets. */
-export type LoginNeed = Pick<BasicAuthRoute, 'login'> & { guards: Guard[] }
+/** `guards` are those that some request to the route meets, and `planned` those of them that are not its hooks. */
+export type LoginNeed = Pick<BasicAuthRoute, 'login'> & { guards: Guard[], planned: Guard[] }
 
 const FROM_FIRST_PARAMETER = /[^/]*(\*|(?<!:)(::)*:(?!:)).*/s
 
@@ -87,6 +87,6 @@ export function loginOf (route: Route): LoginNeed {
   // A route whose config is unknown may have opted out.
   const isPlanEnough = isAlwaysCovered && declared !== undefined && planned.length > 0 && planned.every(isStrict)
   const guards = [...planned, ...hookGuards]
-  if (isPlanEnough || hookGuards.some(isStrict)) return { login: 'required', guards }
-  return { login: guards.length === 0 ? 'none' : 'sometimes', guards }
+  if (isPlanEnough || hookGuards.some(isStrict)) return { login: 'required', guards, planned }
+  return { login: guards.length === 0 ? 'none' : 'sometimes', guards, planned }
 }

@@ -83,14 +83,13 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
 }
 
 /** `protect` takes `ip`, `requireHttps` and `lockout` over from a route's hooks, but not from inside a wrapper. */
-function checkHiddenHooks (table: RouteTable, registration: Registration, reached: Route[]): void {
+function checkHiddenHooks (table: RouteTable, registration: Registration, reached: RouteTable['routes']): void {
   const { declared, routes, takenGuards } = table
   const placed = [...declared.scopeHooks.values(), ...declared.notFoundWithin(table.root).map(hooksIn)].flat()
   const seen = new Set([...table.guardsAmong(placed), ...routes.flatMap(({ hookGuards }) => hookGuards)])
   const isNamed = reached.some((route) => table.namesDecorator(route, registration.settings.decoratorName))
   const taken = [...takenGuards, ...isNamed ? [registration.guard] : []].filter((guard) => registration.owns(guard))
-  const checks = reached.flatMap((route) =>
-    route.plan.guardsFor(route.method, route.url).map((first) => ({ route, first })))
+  const checks = reached.flatMap((route) => route.planned.map((first) => ({ route, first })))
 
   for (const hook of taken) {
     const { lockout, requireHttps, rules } = hook.settings

@@ -107,6 +107,14 @@ t.test('a lockout that protect cannot see is warned of at the start', async (t) 
   }
 })
 
+t.test('so is one on a wildcard route that protect covers in part', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { users, protect: { paths: ['/admin/**'] } })
+  const hook = app.basicAuth.with(LOCKS)
+  await app.get('/*', { onRequest: async (request, reply) => { await hook(request, reply) } }, whoami).ready()
+  t.strictSame(app.warnings(), ['CHECKED_TOO_LATE'])
+})
+
 t.test('routes() never takes a route for guarded because of its twin, or of a hook that was replaced', async (t) => {
   const app = bareApp(t)
   await app.register(basicAuth, { users })

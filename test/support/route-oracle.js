@@ -67,7 +67,8 @@ function * faultsInAnswer (random, request, { statusCode, headers }, { server, c
   if (isPreflight && answers && hooks.length === 0 && statusCode === 401) yield 'a real preflight was refused'
 
   const takesMethod = ({ options }) => [options.method].flat().includes(request.method)
-  const matched = random.routes.filter((it) => it.url === routeUrl && takesMethod(it))
+  // The route of @fastify/cors has no id. It leads on to the 404 handler, which may have a guard of its own.
+  const matched = random.routes.filter((it) => it.id !== undefined && it.url === routeUrl && takesMethod(it))
   if (statusCode === 401 && matched.length === 1 && PLAIN_URL.test(request.url) && !random.hasHiddenHook) {
     if (entryFor(random, matched[0], request).login === 'none') yield 'routes() says none of a guarded route'
   }
@@ -157,7 +158,9 @@ async function faultsOf (plugin, description, seen) {
     facts = undefined
     const reply = await random.app.inject(request)
     if (facts === undefined) continue
-    if (!facts.is404) realmsAsked.add(/realm="(.*?)"/.exec(reply.headers['www-authenticate'])?.[1])
+    // An odd spelling meets a guard even where the route is excepted.
+    const isUsual = PLAIN_URL.test(request.url) || request.url === facts.routeUrl
+    if (!facts.is404 && isUsual) realmsAsked.add(/realm="(.*?)"/.exec(reply.headers['www-authenticate'])?.[1])
     const place = `${request.method} ${request.url} ${JSON.stringify(request.headers)}`
     for (const fault of faultsInAnswer(random, request, reply, facts)) faults.push(`${fault}: ${place}`)
     if (reply.statusCode === 204) seen.add('preflight 204')
