@@ -56,10 +56,3 @@ export function newAttempt (request: FastifyRequest, reply: FastifyReply | undef
     isDisproved: false
   }
 }
-
-/** The name that logs and events may show. A name that came with no password is an API key, and stays out. */
-export function shownName ({ credentials, account }: Attempt): string | undefined {
-  const name = account?.user.username ?? credentials?.username
-  const holdsApiKey = credentials?.password === '' && name?.toLowerCase().includes(credentials.username.toLowerCase())
-  return holdsApiKey === true ? undefined : name
-}

@@ -2,31 +2,18 @@
 import type { FastifyRequest } from 'fastify'
 import { AppCallback, type ThrownRefusal } from '../core/app-callback'
 import type { Attempt, Verdict } from '../core/attempt'
-import { isInvalidCredentials, type Reason } from '../core/errors'
+import type { Reason } from '../core/errors'
 import { type Account, type Credentials, isSameLogin } from '../core/user'
 import { clientOf } from '../http/address'
-import { onLeaveOf } from '../http/connection'
 import { headerName, type Parsed, parseExtracted, parseHeader } from '../http/header'
-import { areQuiet, areQuietElsewhere, enterAll, leaveAll, type Lockout, type LoginOutcome } from '../lockout/lockout'
+import type { Lockout, Place } from '../lockout/lockout'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
-import { matchesFast, type Secret } from '../passwords/secret'
-import type { Outcome } from '../passwords/verifier'
 import { CachedValidator } from '../users/cached-validate'
 import type { Found } from '../users/find-user'
 import type { StoredAccount } from '../users/row'
-import type { UserSources } from '../users/sources'
+import type { Login, UserSources } from '../users/sources'
 import type { SharedState } from './shared-state'
-
-/** One login that takes the long way. */
-interface Login {
-  sent: Credentials
-  attempt: Attempt
-  /** The name as the sources look it up. */
-  name: string
-  /** The cache's version when the user was looked up. */
-  version: number
-}
 
 /** A password that a hook has checked on this request, or is checking. */
 interface EarlierLogin {
@@ -45,22 +32,15 @@ export function readAlike (a: Settings, b: Settings): boolean {
   return a.extract === b.extract && headerName(a) === headerName(b)
 }
 
+function isTrusted ({ login }: KnownHeader, attempt: Attempt): boolean {
+  return login?.trusted?.has(clientOf(attempt)) ?? true
+}
+
 /** Whether a known header has matched the hash that the account has now, and pacing lets the cache say so. */
-function vouchesFor ({ login }: KnownHeader, account: Found, attempt: Attempt): account is StoredAccount {
-  if (login?.secret === undefined || typeof account !== 'object' || !account.enabled) return false
-  return login.secret.text === account.secret?.text && (login.trusted?.has(clientOf(attempt)) ?? true)
-}
-
-function outcomeForLockout (result: Account | Reason, { isDisproved }: Attempt): LoginOutcome {
-  if (typeof result !== 'string') return 'right'
-  return isDisproved || result === 'forbidden' || isInvalidCredentials(result) ? 'wrong' : 'open'
-}
-
-async function takeVerdict (earlier: EarlierLogin, attempt: Attempt): Promise<Verdict> {
-  const verdict = await earlier.verdict
-  attempt.account = earlier.attempt.account
-  attempt.lockedFor = earlier.attempt.lockedFor
-  return verdict
+function vouchesFor (known: KnownHeader, account: Found, attempt: Attempt): account is StoredAccount {
+  const secret = known.login?.secret
+  if (secret === undefined || typeof account !== 'object' || !account.enabled) return false
+  return secret.text === account.secret?.text && isTrusted(known, attempt)
 }
 
 export class LoginChecker {
@@ -86,7 +66,7 @@ export class LoginChecker {
     if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
 
     let verdict: Promise<Verdict> | undefined
-    const isQuiet = known !== undefined && areQuiet(this.lockouts, attempt, known.username)
+    const isQuiet = known !== undefined && this.lockouts.every((lockout) => lockout.isQuiet(attempt, known))
     if (!isQuiet || !this.#admitsKnown(attempt, known)) {
       const mayBeAdmittedLater = known !== undefined && latest === undefined
       verdict = mayBeAdmittedLater ? this.#admitKnownLater(attempt, known, isQuiet) : this.#logIn(attempt, latest)
@@ -126,7 +106,7 @@ export class LoginChecker {
     if (vouchesFor(known, listed, attempt)) {
       attempt.account = listed
     } else if (listed === undefined && finder === undefined && validator instanceof CachedValidator) {
-      attempt.account = validator.answerFor(known, attempt)
+      attempt.account = isTrusted(known, attempt) ? validator.answerFor(known, attempt.request) : undefined
     }
     return attempt.account !== undefined
   }
@@ -134,8 +114,13 @@ export class LoginChecker {
   /** The same shortcut, once a lockout store elsewhere and `findUser` have answered. */
   async #admitKnownLater (attempt: Attempt, known: KnownHeader, isQuiet: boolean): Promise<Verdict> {
     const { finder, rehasher } = this.#sources
-    const { username, name } = known
-    if (!isQuiet && !await areQuietElsewhere(this.lockouts, attempt, username)) return this.#logIn(attempt)
+    const { name } = known
+    if (!isQuiet) {
+      // A stranger's right password must not take one trip to the store more than a wrong one.
+      if (!isTrusted(known, attempt)) return this.#logIn(attempt)
+      const answers = await Promise.all(this.lockouts.map((lockout) => lockout.isQuietElsewhere(attempt, known)))
+      if (answers.includes(false)) return this.#logIn(attempt)
+    }
 
     const listed = this.#sources.findListed(name)
     const row = listed === undefined ? finder?.find(name, attempt, known.login?.secret) : undefined
@@ -156,20 +141,27 @@ export class LoginChecker {
     attempt.credentials = sent
 
     const earlier = latest && this.#findEarlier(attempt, sent, latest)
-    if (earlier !== undefined) return takeVerdict(earlier, attempt)
+    if (earlier !== undefined) {
+      const verdict = await earlier.verdict
+      attempt.account = earlier.attempt.account
+      attempt.lockedFor = earlier.attempt.lockedFor
+      return verdict
+    }
 
+    const { finder, validator, cache } = sources
     const name = sources.lookupName(sent.username)
-    const login: Login = { sent, name, attempt, version: sources.cache.version }
-
-    // Lockout comes before the cache, or the cache would answer guesses during a lock.
-    const { lockouts } = this
-    const places = lockouts.length > 0 ? await enterAll(lockouts, attempt, sent, sources.hostMatters(name)) : undefined
-    if (places === 'locked') return places
-
+    const login: Login = { sent, name, attempt, version: cache.version }
+    const places: Place[] = []
     let result: Account | Reason = 'unavailable'
     try {
+      // Lockout comes before the cache, or the cache would answer guesses during a lock.
+      while (places.length < this.lockouts.length) {
+        const place = await this.lockouts[places.length]?.enter(attempt, sent, sources.hostMatters(name))
+        if (place === undefined) return 'locked'
+        places.push(place)
+      }
+
       // The first source that knows the name decides.
-      const { finder, validator } = sources
       const found = sources.findListed(name) ?? (finder && await (row ?? finder.find(name, attempt)))
       let wasQuick = true
       if (typeof found === 'string') {
@@ -177,73 +169,17 @@ export class LoginChecker {
       } else if (found === undefined && validator !== undefined) {
         result = await validator.check(name, sent, attempt)
       } else {
-        result = await this.#verify(login, found)
+        result = await sources.verify(login, found)
         wasQuick = found?.secret?.format.slow === false
       }
 
-      if (typeof result !== 'string') {
-        attempt.account = result
-        return undefined
-      }
-      // Beside users with slow hashes, a quick refusal would tell which names have none.
-      const { decoy } = sources
-      if (wasQuick && result !== 'forbidden' && decoy?.format.slow === true) await this.#hash(login, decoy)
-      return result
+      if (typeof result !== 'string') attempt.account = result
+      else if (wasQuick && result !== 'forbidden') await sources.payForDecoy(login)
+      return typeof result === 'string' ? result : undefined
     } finally {
-      if (places !== undefined) await leaveAll(places, outcomeForLockout(result, attempt))
+      // This runs for a client that has hung up too, or that would make its guess free.
+      if (places.length > 0) await Promise.all(places.map((leave) => leave(result)))
     }
-  }
-
-  /** Checks the password against an account's stored secret. */
-  async #verify (login: Login, account: StoredAccount | undefined): Promise<Account | Reason> {
-    const sources = this.#sources
-    const { cache, finder, rehasher } = sources
-    const { name, attempt, sent: { username, password } } = login
-    // An unknown name pays for a hash too, or the reply's timing would list our users.
-    const secret = account?.secret ?? sources.decoy
-    const isSlow = secret?.format.slow === true
-    const outcome: Outcome = isSlow
-      ? await this.#hash(login, secret, account)
-      : { matches: secret !== undefined && matchesFast(password, secret) }
-    if (account === undefined) return 'unknown-user'
-
-    // While the hash waited for its turn, the file may have changed, or the app may have invalidated the name.
-    const { version } = cache
-    const names = [name, account.user.username]
-    const listed = sources.findListed(name)
-    const isOutdated = account.isShared || cache.wasInvalidated(names, login.version)
-    const current = listed ?? (isOutdated ? await finder?.find(name, attempt) : account)
-    if (typeof current !== 'object') return current ?? 'unknown-user'
-    if (current.secret?.text !== account.secret?.text) return this.#verify({ ...login, version }, current)
-
-    if (!outcome.matches || current.secret === undefined) return 'wrong-password'
-    if (!current.enabled) return 'disabled'
-
-    // A fast format is cached only for its header, and only from a list: a row's plain password must not stay.
-    // An API key is sent as the name, and must take the long way, which keeps it out of logs.
-    const digest = password === '' ? undefined : attempt.headerDigest
-    const cached = !isSlow && listed !== undefined && digest !== undefined
-      ? cache.add({ slot: name, names, proof: digest, secret, account: undefined }, version)
-      : outcome.login
-    if (cached !== undefined) cache.addHeader(cached, { digest, username, name, context: undefined })
-    if (listed === undefined) rehasher?.afterLogin(name, current, attempt, () => login.sent)
-    return current
-  }
-
-  /** With no account, or one with no hash of its own, `secret` is the decoy. */
-  #hash ({ name, sent, version, attempt }: Login, secret: Secret, account?: StoredAccount): Promise<Outcome> {
-    // Turns at a worker go by the client's address.
-    this.shared.proxyTrust.watch(attempt)
-    return this.#sources.verifier.verify({
-      names: [name, account === undefined ? name : this.#sources.lookupName(account.user.username)],
-      password: sent.password,
-      secret,
-      mayAdmit: account?.secret === secret && account.enabled,
-      version,
-      client: clientOf(attempt),
-      onLeave: onLeaveOf(attempt.request),
-      onDisproved: () => { attempt.isDisproved = true }
-    })
   }
 
   /** A second hook on a request takes the first one's verdict. `authenticate` always asks anew. */

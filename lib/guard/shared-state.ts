@@ -23,9 +23,11 @@ export interface AppState {
 }
 
 // Guards that agree in these options share one list of users, and one cache.
-const SHAPES_A_LIST = ['users', 'caseSensitiveUsernames', 'allowEmptyCredentials', 'separator', 'extract'] as const
+const SHAPES_A_LIST = [
+  'users', 'caseSensitiveUsernames', 'allowEmptyCredentials', 'separator', 'encoding', 'extract'
+] as const
 const SHAPES_THE_SOURCES = [
-  ...SOURCES, ...SHAPES_A_LIST, 'rehash', 'timeout', 'cache', 'realm', 'encoding', 'header', 'proxyMode'
+  ...SOURCES, ...SHAPES_A_LIST, 'rehash', 'timeout', 'cache', 'realm', 'header', 'proxyMode'
 ] as const
 
 /** What tells one declaration of users from another. */

@@ -1,9 +1,11 @@
 // The rule: count different wrong guesses, and refuse everything during a lock.
 import type { Attempt } from '../core/attempt'
-import type { Credentials } from '../core/user'
+import { isInvalidCredentials, type Reason } from '../core/errors'
+import type { Account, Credentials } from '../core/user'
 import { clientOf } from '../http/address'
 import { onLeaveOf } from '../http/connection'
 import type { LockoutKey } from '../options/lockout-store'
+import type { KnownHeader } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
 import { guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
@@ -33,47 +35,8 @@ export interface LockoutPolicy extends StorePolicy {
   timeout: number
 }
 
-/** It is open where the login has ended with no verdict on the password. */
-export type LoginOutcome = 'right' | 'wrong' | 'open'
-
-/** One login's place among those in flight at its key. */
-interface Place {
-  leave: (outcome: LoginOutcome) => Promise<void>
-}
-
-export function areQuiet (lockouts: readonly Lockout[], attempt: Attempt, username: string): boolean {
-  for (const lockout of lockouts) if (!lockout.isQuiet(attempt, username)) return false
-  return true
-}
-
-export async function areQuietElsewhere (
-  lockouts: readonly Lockout[], attempt: Attempt, username: string
-): Promise<boolean> {
-  for (const lockout of lockouts) if (!await lockout.isQuietElsewhere(attempt, username)) return false
-  return true
-}
-
-/** Takes a place with each lockout, or with none. */
-export async function enterAll (
-  lockouts: readonly Lockout[], ...login: Parameters<Lockout['enter']>
-): Promise<Place[] | 'locked'> {
-  const places: Place[] = []
-  try {
-    for (const lockout of lockouts) {
-      const place = await lockout.enter(...login)
-      if (place === undefined) return 'locked'
-      places.push(place)
-    }
-    return places
-  } finally {
-    if (places.length < lockouts.length) await leaveAll(places, 'open')
-  }
-}
-
-/** One store's failure must not keep a place in another taken. */
-export async function leaveAll (places: readonly Place[], outcome: LoginOutcome): Promise<void> {
-  await Promise.all(places.map((place) => place.leave(outcome)))
-}
+/** One login's place among those in flight at its key. It is given up with the login's result. */
+export type Place = (result: Account | Reason) => Promise<void>
 
 export class Lockout {
   constructor (
@@ -91,7 +54,7 @@ export class Lockout {
   }
 
   /** Whether no one is guessing at this key, so that a header that has logged in before needs no place there. */
-  isQuiet (attempt: Attempt, username: string): boolean {
+  isQuiet (attempt: Attempt, { username }: KnownHeader): boolean {
     const { store, inFlight } = this.open
     if (!(store instanceof MemoryStore)) return false
     if (store.isEmpty && inFlight.size === 0) return true
@@ -100,10 +63,12 @@ export class Lockout {
   }
 
   /** The same for a store that must be waited for. */
-  async isQuietElsewhere (attempt: Attempt, username: string): Promise<boolean> {
+  async isQuietElsewhere (attempt: Attempt, { username }: KnownHeader): Promise<boolean> {
     const { store, inFlight } = this.open
     const key = this.#keyOf(attempt, username)
-    return !inFlight.has(textOf(key)) && isClear(await store.check(key, this.policy))
+    // During a lock, the right password must not take one trip to the store more than a wrong one.
+    const lastSeen = store instanceof MemoryStore ? store.check(key) : store.lastSeen(key)
+    return !inFlight.has(textOf(key)) && isClear(lastSeen) && isClear(await store.check(key, this.policy))
   }
 
   /**
@@ -152,15 +117,15 @@ export class Lockout {
       }
     }
 
-    return {
-      async leave (outcome) {
-        if (outcome === 'right' && inFlight.state.guesses.length > 0) {
-          const owner = ownerOf(guessId())
-          if (inFlight.forgive(owner)) open.store.forgive(key, owner)
-        }
-        if (outcome === 'wrong' && held.isNeeded) held.hold(request, { credentials, inFlight, settle }, policy.timeout)
-        else await settle(outcome === 'wrong')
+    return async (result) => {
+      if (typeof result !== 'string' && inFlight.state.guesses.length > 0) {
+        const owner = ownerOf(guessId())
+        if (inFlight.forgive(owner)) open.store.forgive(key, owner)
       }
+      const isWrong = typeof result === 'string' &&
+        (result === 'forbidden' || isInvalidCredentials(result) || attempt.isDisproved)
+      if (isWrong && held.isNeeded) held.hold(request, { credentials, inFlight, settle }, policy.timeout)
+      else await settle(isWrong)
     }
   }
 

@@ -15,7 +15,7 @@ export interface KnownHeader {
   username: string
   name: string
   /** For an answer of `validate`: the realm, the host and the app's own key that it holds for. */
-  context: readonly unknown[] | undefined
+  context?: readonly unknown[] | undefined
   /** Undefined once the cache has dropped the login, or knows it by another header. */
   login: Pick<CachedLogin, 'secret' | 'account' | 'expires' | 'trusted'> | undefined
 }
@@ -28,8 +28,8 @@ export interface VerifiedLogin {
   /** A keyed digest that only the right password gives. */
   proof: string
   /** The hash that the password matched, or what `validate` answered. */
-  secret: Secret | undefined
-  account: Account | undefined
+  secret?: Secret | undefined
+  account?: Account | undefined
 }
 
 export interface CachedLogin extends Readonly<VerifiedLogin> {
@@ -115,10 +115,12 @@ export class LoginCache {
     return login
   }
 
-  addRefusal (digest: string, matches: boolean): void {
+  addRefusal (digest: string, matches: boolean): Refusal {
+    const refusal = { matches, expires: Date.now() + this.limits.ttl }
     this.#refusals.delete(digest)
-    this.#refusals.set(digest, { matches, expires: Date.now() + this.limits.ttl })
+    this.#refusals.set(digest, refusal)
     this.#scheduleSweep()
+    return refusal
   }
 
   /** Makes a login findable by a header's digest, in place of any earlier header. */

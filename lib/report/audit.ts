@@ -1,9 +1,22 @@
-// One structured log line per decision.
+// A decision in the words that events, templates and the audit log may use, and its line in that log.
+import type { Attempt, Verdict } from '../core/attempt'
+import { clip } from '../core/text'
+import { pathOf } from '../http/url'
 import { withDefaults } from '../options/check'
 import { AuditIncludeSchema, AuditSchema, type Outcome } from '../options/parts'
 import type { Settings } from '../options/settings'
-import type { Decision } from './decision'
 import { compileTemplate, type Template } from './messages'
+
+export interface Decision {
+  attempt: Attempt
+  reason: Verdict
+  realm: string
+  username: string | undefined
+  ip: string
+  userAgent: string | undefined
+  method: string
+  path: string | undefined
+}
 
 export type Audit = (decision: Decision) => void
 
@@ -14,6 +27,20 @@ const MESSAGES: Record<Outcome, string> = {
   anonymous: 'basic auth admitted a request with no user',
   challenge: 'basic auth asked for a login',
   failure: 'basic auth refused a request: {reason}'
+}
+
+const bounded = (text: unknown): string | undefined => typeof text === 'string' ? clip(text) : undefined
+
+/** A client's text is bounded, and the path loses its query, which may hold a token. */
+export function describe (attempt: Attempt, reason: Verdict, realm: string): Decision {
+  const { account, credentials, request: { ip, headers, method, url } } = attempt
+  const name = account?.user.username ?? credentials?.username
+  // A name that came with no password is an API key.
+  const holdsApiKey = credentials?.password === '' && name?.toLowerCase().includes(credentials.username.toLowerCase())
+  const username = holdsApiKey === true ? undefined : bounded(name)
+  const path = bounded(pathOf(url)?.replace(/[#;].*/s, ''))
+  const userAgent = bounded(headers['user-agent'])
+  return { attempt, reason, realm, username, ip: clip(ip ?? '', 64), userAgent, method, path }
 }
 
 function outcomeOf ({ reason, attempt }: Decision): Outcome {

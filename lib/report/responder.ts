@@ -8,14 +8,13 @@ import type { BasicAuthUser } from '../core/user'
 import type { Warnings } from '../core/warnings'
 import { keepPrivate, keepReplyPrivate, keepUnstored } from '../http/cache-control'
 import { challengeHeaderName, formatChallenge, realmOf } from '../http/challenge'
-import { headerName } from '../http/header'
+import { headerName, parseHeader } from '../http/header'
 import { asksForLogin, setRefusalHeaders } from '../http/refusal-headers'
 import type { BasicAuthEvent, Listener } from '../options/callbacks'
 import { OverridesSchema } from '../options/schema'
 import type { Settings } from '../options/settings'
-import { type Audit, buildAudit } from './audit'
-import { Decision } from './decision'
-import { logFault } from './faults'
+import { encodingsOf, safeCause, toBase64 } from '../passwords/conceal'
+import { type Audit, buildAudit, type Decision, describe } from './audit'
 import { compileRefusals, type Refusal, statusFor } from './messages'
 
 /** What `authenticate` resolves to. */
@@ -37,6 +36,19 @@ const HEADERS_ONLY: ProxyHandler<FastifyReply> = {
     if (key === 'then') return undefined
     return SENDING.includes(key) ? neverSends : Reflect.get(reply, key)
   }
+}
+
+/** A request's header and password, in all the forms that an error may quote them in. */
+function secretsOf ({ header, credentials }: Attempt, settings: Settings): string[] {
+  const login = credentials ?? parseHeader(header, settings)
+  const token = String(header ?? '').trim().split(/\s+/).at(-1)?.replace(/=+$/, '') ?? ''
+  if (typeof login === 'string') {
+    const decoded = Buffer.from(token, 'base64').toString()
+    return [token, ...encodingsOf(decoded.slice(decoded.indexOf(':') + 1))]
+  }
+  const { username, password } = login
+  // With no password, the name is an API key.
+  return [token, toBase64(`${username}:${password}`), ...encodingsOf(password || username)]
 }
 
 const fieldsOf = ({ request }: Attempt): Record<string, unknown> => request as unknown as Record<string, unknown>
@@ -64,7 +76,6 @@ export class Responder {
   readonly #callbacks: Partial<Record<EventName, AppCallback>> = {}
   /** The header that a guarded reply depends on. Under `extract`, that is not known. */
   readonly #variesBy: string | undefined
-  readonly #fixedChallenge: string | undefined
 
   constructor (
     private readonly settings: Settings, private readonly instance: FastifyInstance, private readonly warnings: Warnings
@@ -73,7 +84,6 @@ export class Responder {
     this.#refusals = compileRefusals(settings)
     this.#audit = buildAudit(settings)
     this.#variesBy = settings.extract === undefined ? headerName(settings) : undefined
-    this.#fixedChallenge = typeof settings.realm === 'string' ? this.#challengeFor(settings.realm) : undefined
   }
 
   /** Lets a request through. No objection is not enough for that: it takes a user, or a reason to need none. */
@@ -126,9 +136,16 @@ export class Responder {
     return { ok: true, user }
   }
 
-  /** Logs what a check threw, and gives the reason to refuse with. */
+  /** Logs what a check threw, without the secrets that an app's error may quote. Gives the reason to refuse with. */
   logFault (attempt: Attempt, thrown: unknown): Reason {
-    return logFault(attempt, thrown, this.settings, this.warnings)
+    const { reason, message, cause } = thrown instanceof CheckFailed
+      ? thrown
+      : new CheckFailed('unavailable', 'A login could not be checked, so the request was refused.', thrown)
+    if (message === '') return reason
+    const err = cause === undefined ? undefined : safeCause(cause, secretsOf(attempt, this.settings))
+    attempt.request.log.error(err === undefined ? {} : { err }, message)
+    this.warnings.unlessLogged('CHECK_FAILED', message, err)
+    return reason
   }
 
   async #admitUnlessVetoed (attempt: Attempt, reply: FastifyReply): Promise<Error | undefined> {
@@ -182,13 +199,9 @@ export class Responder {
     setRefusalHeaders(reply, {
       statusCode,
       challengeHeader: challengeHeaderName(statusCode === 407),
-      challenge: asks ? this.#fixedChallenge ?? this.#challengeFor(decision.realm) : undefined,
+      challenge: asks ? formatChallenge(decision.realm, this.settings.encoding !== 'latin1') : undefined,
       retryAfter: retryAfterOf(decision)
     })
-  }
-
-  #challengeFor (realm: string): string {
-    return formatChallenge(realm, this.settings.encoding !== 'latin1')
   }
 
   #wantsChallenge (attempt: Attempt): boolean {
@@ -196,9 +209,6 @@ export class Responder {
     if (typeof challenge === 'boolean') return challenge
     return this.#orDefault(attempt, 'challenge', () => Boolean(atOnce('challenge', challenge(attempt.request))))
   }
-
-  readonly #realmOf = (attempt: Attempt): string =>
-    this.#orDefault(attempt, 'realm', () => sendableRealm(realmOf(this.settings, attempt.request)))
 
   /** `realm` and `challenge` only word a refusal, so their failure changes no verdict. */
   #orDefault<T> (attempt: Attempt, name: 'realm' | 'challenge', compute: () => T): T {
@@ -212,6 +222,7 @@ export class Responder {
   }
 
   #decide (attempt: Attempt, reason: Verdict): Decision {
-    return new Decision(attempt, reason, this.#realmOf)
+    const realm = this.#orDefault(attempt, 'realm', () => sendableRealm(realmOf(this.settings, attempt.request)))
+    return describe(attempt, reason, realm)
   }
 }

@@ -53,10 +53,10 @@ export class CachedValidator {
     private readonly settings: Settings
   ) {}
 
-  /** For the shortcut: the answer that this very header got here, if its address may ask the cache. */
-  answerFor ({ login, context }: KnownHeader, attempt: Attempt): Account | undefined {
-    if (login === undefined || !isFresh(login) || login.trusted?.has(clientOf(attempt)) === false) return undefined
-    const here = this.#contextOf(attempt.request)
+  /** For the shortcut: the answer that this very header got here. */
+  answerFor ({ login, context }: KnownHeader, request: FastifyRequest): Account | undefined {
+    if (login === undefined || !isFresh(login)) return undefined
+    const here = this.#contextOf(request)
     return context?.every((part, index) => part === here[index]) === true ? login.account : undefined
   }
 
@@ -96,7 +96,7 @@ export class CachedValidator {
     if (isRight && cache.wasInvalidated(names, call.version)) return this.validator.check(name, credentials, attempt)
 
     const account = isRight && call !== running ? copyToKeep(answer, spellingsOf(password)) : undefined
-    if (account !== undefined) cache.add({ slot, names, proof, secret: undefined, account }, call.version)
+    if (account !== undefined) cache.add({ slot, names, proof, account }, call.version)
     const login = cache.get(slot)
     if (login === undefined) return answer
     // A callback may catch its abort and answer at once, so an aborted call pays for no guess.

@@ -1,11 +1,9 @@
 // The `findUser` option.
-import type { FastifyInstance } from 'fastify'
 import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
 import type { Attempt, OnLeave } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { isObject } from '../core/objects'
 import { mayReceive } from '../core/parameters'
-import type { Warnings } from '../core/warnings'
 import { onLeaveOf } from '../http/connection'
 import type { FindUser, FoundUser } from '../options/callbacks'
 import { printable } from '../passwords/conceal'
@@ -13,7 +11,7 @@ import { ASSUMED_DECOY, DecoyTally } from '../passwords/decoy'
 import { isLockedHash, isLockedPassword, parseHash, parseSecret, type Problem, type Secret } from '../passwords/secret'
 import { fieldsOf } from './copy'
 import { isSecretName } from './fields'
-import { asBadResult, RowReader, type StoredAccount } from './row'
+import { asBadResult, RowReader, type SourceContext, type StoredAccount } from './row'
 import { weakHashWarning } from './weak'
 
 /** Undefined for a name that the source does not know. */
@@ -49,14 +47,9 @@ export class UserFinder {
   readonly #takesSignal: boolean
   #hasWarnedOfWeakHash = false
 
-  constructor (
-    private readonly findUser: FindUser,
-    timeout: number,
-    private readonly instance: FastifyInstance,
-    private readonly warnings: Warnings
-  ) {
+  constructor (private readonly findUser: FindUser, timeout: number, private readonly context: SourceContext) {
     this.#callback = new AppCallback({ name: 'findUser', timeout, hint: 'Return null for an unknown name.' })
-    this.#rows = new RowReader('findUser', warnings)
+    this.#rows = new RowReader('findUser', context.warnings)
     this.#takesSignal = mayReceive(findUser, SIGNAL_POSITION)
   }
 
@@ -69,7 +62,7 @@ export class UserFinder {
   find (name: string, attempt: Attempt, knownSecret?: Secret, onLeave?: OnLeave): Promise<Found> {
     const { request } = attempt
     return this.#callback.call(
-      (signal) => this.findUser.call(this.instance, name, request, signal),
+      (signal) => this.findUser.call(this.context.instance, name, request, signal),
       (row) => this.#accountOf(row, name, attempt, knownSecret),
       this.#takesSignal ? onLeave ?? onLeaveOf(request) : undefined
     )
@@ -95,13 +88,13 @@ export class UserFinder {
     this.#tally.add(secret)
     if (!secret.format.weak || this.#hasWarnedOfWeakHash) return
     this.#hasWarnedOfWeakHash = true
-    this.warnings.once('WEAK_PASSWORD', weakHashWarning('findUser', [{ username, secret }]))
+    this.context.warnings.once('WEAK_PASSWORD', weakHashWarning('findUser', [{ username, secret }]))
   }
 
   #noteUnreadColumn (row: object): void {
     if ('passwordHash' in row || 'password' in row || 'password_hash' in row) return
     const column = Object.keys(fieldsOf(row)).find(isSecretName)
     const fix = column === undefined ? 'Add it.' : `If the hash is in "${printable(column)}", return it by that name.`
-    this.warnings.once('USER_ROW', `findUser returned a row with no "passwordHash", so its user cannot log in. ${fix}`)
+    this.#rows.warn(`a row with no "passwordHash", so its user cannot log in. ${fix}`)
   }
 }

@@ -19,8 +19,7 @@ function prepare (name: string, account: StoredAccount, settings: Settings): Arr
   const parsed = parseHeader(text, settings)
   const isUsable = typeof parsed !== 'string' && parsed.username === username && parsed.password === password
   if (!isUsable || !enabled || password === '') return []
-  const login = { secret, account: undefined, expires: Infinity, trusted: undefined }
-  return [[text, { digest: undefined, username, name, context: undefined, login }]]
+  return [[text, { digest: undefined, username, name, login: { secret, expires: Infinity, trusted: undefined } }]]
 }
 
 /** Gives undefined unless the list is a few users with plain passwords. */

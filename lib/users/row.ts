@@ -5,6 +5,7 @@ import { isObject, isPlainObject } from '../core/objects'
 import { clip } from '../core/text'
 import type { Account, BasicAuthUser, Schedule, Shape } from '../core/user'
 import type { Warnings } from '../core/warnings'
+import type { ProxyTrust } from '../http/proxy-trust'
 import type { UserFields } from '../options/callbacks'
 import { check } from '../options/check'
 import { ScheduleSchema } from '../options/schedule'
@@ -27,6 +28,7 @@ export interface SourceContext {
   instance: FastifyInstance
   pool: PoolShare
   warnings: Warnings
+  proxyTrust: ProxyTrust
 }
 
 /** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
@@ -115,14 +117,14 @@ export class RowReader {
     const { enabled } = row
     if (enabled === undefined) {
       if ('enabled' in row) {
-        this.#warn('"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
+        this.warn('"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
           'Give true or false, or leave it out.')
       }
       return true
     }
     const answer = booleanOf(enabled)
     if (answer === undefined) {
-      this.#warn('an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.')
+      this.warn('an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.')
     }
     return answer === true
   }
@@ -130,11 +132,11 @@ export class RowReader {
   #noteIgnored (row: UserFields, name: string, kind: 'enables' | 'disables', value: unknown): void {
     const wouldRefuse = booleanOf(value) === (kind === 'disables')
     if (!wouldRefuse || row.enabled !== undefined) return
-    this.#warn(`a user whom "${clip(name, 40)}" seems to shut out, but only "enabled" does that. ` +
+    this.warn(`a user whom "${clip(name, 40)}" seems to shut out, but only "enabled" does that. ` +
       'Set "enabled" from it, or to true if the user may log in.')
   }
 
-  #warn (what: string): void {
+  warn (what: string): void {
     this.warnings.once('USER_ROW', `${this.source} returned ${what}`)
   }
 }

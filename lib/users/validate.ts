@@ -1,16 +1,14 @@
 // The `validate` option.
-import type { FastifyInstance } from 'fastify'
 import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
 import type { Attempt, OnLeave } from '../core/attempt'
 import { isObject } from '../core/objects'
 import { mayReceive } from '../core/parameters'
 import { composed } from '../core/text'
 import type { Account, Credentials } from '../core/user'
-import type { Warnings } from '../core/warnings'
 import { onLeaveOf } from '../http/connection'
 import type { UserFields, Validate } from '../options/callbacks'
 import { booleanOf } from './fields'
-import { asBadResult, bareAccountOf, RowReader } from './row'
+import { asBadResult, bareAccountOf, RowReader, type SourceContext } from './row'
 
 export type Answer = Account | ThrownRefusal | 'disabled'
 
@@ -72,14 +70,9 @@ export class Validator {
   readonly #takesSignal: boolean
   #hasAdmitted = false
 
-  constructor (
-    private readonly validate: Validate,
-    timeout: number,
-    private readonly instance: FastifyInstance,
-    private readonly warnings: Warnings
-  ) {
+  constructor (private readonly validate: Validate, timeout: number, private readonly context: SourceContext) {
     this.#callback = new AppCallback({ name: 'validate', timeout, hint: 'Return false for a wrong password.' })
-    this.#rows = new RowReader('validate', warnings)
+    this.#rows = new RowReader('validate', context.warnings)
     this.#takesSignal = mayReceive(validate, SIGNAL_POSITION)
   }
 
@@ -87,7 +80,7 @@ export class Validator {
   check (name: string, { username, password }: Credentials, attempt: Attempt, onLeave?: OnLeave): Promise<Answer> {
     const { request } = attempt
     return this.#callback.call(
-      (signal) => this.validate.call(this.instance, name, password, request, signal),
+      (signal) => this.validate.call(this.context.instance, name, password, request, signal),
       (result) => {
         const answer = this.#answerOf(result, name, attempt)
         if (typeof answer !== 'string') this.#hasAdmitted = true
@@ -101,7 +94,7 @@ export class Validator {
 
   #answerOf (result: unknown, name: string, attempt: Attempt): Answer {
     if (result === true) return bareAccountOf({ username: name, roles: [], claims: {} })
-    if (result === undefined && !this.#hasAdmitted) this.warnings.once('VALIDATE_RESULT', RETURNED_NOTHING)
+    if (result === undefined && !this.#hasAdmitted) this.context.warnings.once('VALIDATE_RESULT', RETURNED_NOTHING)
     if (result === false || !isGiven(result) || result instanceof Error) return 'rejected'
     const refusingField = isObject(result) ? refusingFieldOf(result) : undefined
     if (refusingField !== undefined) {

@@ -81,6 +81,10 @@ export class RemoteStore {
     return answer
   }
 
+  lastSeen (key: LockoutKey): LockoutState {
+    return merged(this.#seen.check(key), this.#local.check(key))
+  }
+
   async fail (key: LockoutKey, guess: string, policy: StorePolicy): Promise<LockoutState> {
     const { maxFailures, window, duration } = policy
     const rule = { maxFailures, window, duration }
@@ -120,7 +124,7 @@ export class RemoteStore {
       throw new CheckFailed('unavailable')
     }
     if (shared !== undefined) this.#seen.adopt(key, shared, policy)
-    return merged(shared ?? this.#seen.check(key), this.#local.check(key))
+    return shared === undefined ? this.lastSeen(key) : merged(shared, this.#local.check(key))
   }
 
   /** Gives undefined where the store fails. While it is down no request waits for it, and no commands pile up. */
