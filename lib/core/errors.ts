@@ -83,26 +83,9 @@ export const errorCodes = Object.freeze(Object.fromEntries(
 )) as Readonly<Record<BasicAuthErrorCode, ErrorClass>>
 
 /** What a reason looks like from outside. */
-export interface RefusalKind {
-  code: BasicAuthErrorCode
-  statusCode: number
-  message: string
-  prototype: BasicAuthError
-}
-
-export function refusalKind (reason: Reason): RefusalKind {
-  const code = `${CODE_PREFIX}${REFUSALS[reason]}` as const
+export function refusalOf (reason: Reason): { code: BasicAuthErrorCode, statusCode: number, message: string } {
   const [statusCode, message] = ERRORS[REFUSALS[reason]]
-  return { code, statusCode, message, prototype: errorCodes[code].prototype }
-}
-
-/** Builds a refusal's error without calling `Error`: capturing a stack would cost more than all of the checks. */
-export function refusalError (kind: RefusalKind, message: string): BasicAuthError {
-  const error = Object.create(kind.prototype) as BasicAuthError
-  error.code = kind.code
-  error.statusCode = kind.statusCode
-  error.message = message
-  return error
+  return { code: `${CODE_PREFIX}${REFUSALS[reason]}`, statusCode, message }
 }
 
 /** An error of the app's under another status. The error itself may be frozen, or serve many requests. */

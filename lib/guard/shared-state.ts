@@ -1,20 +1,42 @@
 import type { FastifyInstance } from 'fastify'
 import type { Warnings } from '../core/warnings'
 import { ProxyTrust } from '../http/proxy-trust'
-import { hmacOf } from '../lockout/guess-id'
-import type { HeldGuesses } from '../lockout/held-guesses'
+import type { HeldGuesses } from '../lockout/in-flight'
 import type { UserSet } from '../lockout/lockout'
 import { LockoutStores } from '../lockout/lockout-stores'
+import { hmacOf } from '../lockout/records'
 import { withDefaults } from '../options/check'
 import { SOURCES } from '../options/mistakes'
 import { HtpasswdSchema, PoolSchema, type User } from '../options/parts'
 import type { RegistrationSettings, Settings } from '../options/settings'
+import { isAlike } from '../options/snapshot'
 import { PoolShare } from '../passwords/pool'
-import { FileUsers } from '../users/file'
-import { listUsers, type UserList } from '../users/list'
+import { FileUsers, listUsers, type UserList } from '../users/list'
 import type { SourceContext } from '../users/row'
 import { UserSources } from '../users/sources'
-import { Memo } from './memo'
+
+interface Entry<Value extends object> {
+  key: readonly unknown[]
+  value: WeakRef<Value>
+}
+
+/** Builds one value for each list of settings. It holds them weakly, since an app may call `.with()` per request. */
+class Memo<Value extends object> {
+  #entries: Array<Entry<Value>> = []
+
+  get (key: readonly unknown[], build: () => Value): Value {
+    this.#entries = this.#entries.filter(({ value }) => value.deref() !== undefined)
+    const known = this.#entries.find((entry) => isAlike(entry.key, key))?.value.deref()
+    if (known !== undefined) return known
+    const value = build()
+    this.#entries.push({ key, value: new WeakRef(value) })
+    return value
+  }
+
+  values (): Value[] {
+    return this.#entries.flatMap(({ value }) => value.deref() ?? [])
+  }
+}
 
 /** What all registrations of one app share. */
 export interface AppState {

@@ -2,7 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Attempt } from '../core/attempt'
 import type { Warnings } from '../core/warnings'
-import { addressOf } from './address'
+import { addressOf } from './client'
 
 const FORGED = '198.51.100.1'
 

@@ -2,18 +2,14 @@
 import type { Attempt } from '../core/attempt'
 import { isInvalidCredentials, type Reason } from '../core/errors'
 import type { Account, Credentials } from '../core/user'
-import { clientOf } from '../http/address'
-import { onLeaveOf } from '../http/connection'
+import { clientOf, onLeaveOf } from '../http/client'
 import type { LockoutKey } from '../options/lockout-store'
 import type { KnownHeader } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
-import { guessIdOf, ownerOf } from './guess-id'
-import type { HeldGuesses } from './held-guesses'
-import { InFlightGuesses } from './in-flight-guesses'
-import { type CountBy, keyOf, textOf } from './keys'
+import { type HeldGuesses, InFlightGuesses } from './in-flight'
+import { type CountBy, guessIdOf, isClear, keyOf, ownerOf, textOf } from './records'
 import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
-import { isClear } from './stores/state'
 
 /** A store, and the logins that are under way at its keys. All guards that count in one store share this. */
 export interface OpenStore {

@@ -5,7 +5,6 @@ import { clearTimeout, setTimeout } from 'node:timers'
 import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import { emitProcessWarning } from '../core/warnings'
-import { FairQueue } from './fair-queue'
 import type { Result, Task } from './hash-worker'
 import { Workers } from './workers'
 
@@ -13,8 +12,6 @@ import { Workers } from './workers'
 export type Run = <T extends Task>(task: T) => Promise<Result<T>>
 
 interface Job {
-  client: string
-  /** Undefined for the app's own calls of `hashPassword` and `verifyPassword`, which are never refused. */
   share: PoolShare | undefined
   /** It is refused if its turn has not come when this many hashes have started. */
   deadline: number
@@ -27,6 +24,9 @@ export interface ShareOptions {
   maxQueue: number
   warn: (message: string) => void
 }
+
+/** The line for the app's own calls of `hashPassword` and `verifyPassword`, which are never refused. */
+const OWN_CALLS = 'own calls'
 
 /** Waiting costs next to nothing, so there is room for every parallel request of a user's first login. */
 export const MAX_WAITING = 8192
@@ -43,7 +43,8 @@ const IDLE_WITHOUT_APP = 200
 
 const started = channel('fastify-basic-guard.hash')
 const shares = new Set<PoolShare>()
-const queue = new FairQueue<Job>()
+/** The jobs that wait, in a line for each address. It is the first line's turn. */
+const lines = new Map<string, Job[]>()
 const running = new Set<Promise<unknown>>()
 const workers = new Workers((message) => {
   const [share] = shares
@@ -51,6 +52,7 @@ const workers = new Workers((message) => {
   else share.options.warn(message)
 })
 
+let jobsWaiting = 0
 let hashesStarted = 0
 let defaultThreads: number | undefined
 let idleTimer: NodeJS.Timeout | undefined
@@ -63,23 +65,37 @@ function threadLimit (): number {
 
 /** An address keeps its turn until one of its jobs takes the worker, so verdicts from the cache hold up no one. */
 function giveTurns (): void {
-  for (let job = queue.next; job !== undefined && running.size < threadLimit(); job = queue.next) {
+  while (running.size < threadLimit()) {
+    const job = lines.values().next().value?.[0]
+    if (job === undefined) return
     if (hashesStarted >= job.deadline) job.refuse('busy')
     else job.takeTurn()
   }
+}
+
+function endTurn (client: string): void {
+  const line = lines.get(client)
+  if (line !== undefined && lines.delete(client)) lines.set(client, line)
+}
+
+/** The address with the most waiting gives way, or a flood that fills the queue would shut everyone else out. */
+function refuseGreediest (): void {
+  let longest: Job[] = []
+  for (const [client, line] of lines) if (line.length >= longest.length && client !== OWN_CALLS) longest = line
+  longest.at(-1)?.refuse('busy')
 }
 
 function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
   clearTimeout(idleTimer)
   hashesStarted++
   if (started.hasSubscribers) started.publish({ kind: task.kind })
-  queue.endTurn(client)
+  endTurn(client)
 
   const result = workers.run(task) as Promise<Result<T>>
   const ended: Promise<unknown> = result.catch(() => {}).then(() => {
     running.delete(ended)
     // Whoever came during this hash goes before the same address's next one.
-    queue.endTurn(client)
+    endTurn(client)
     giveTurns()
     if (running.size > 0) return
     idleTimer = setTimeout(() => workers.stop(), shares.size > 0 ? IDLE_WITH_APP : IDLE_WITHOUT_APP).unref()
@@ -93,13 +109,18 @@ function waitForTurn<T> (
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const { maxQueue = Infinity } = share?.options ?? {}
+    const line = lines.get(client) ?? []
     let stopListening = (): void => {}
     function leaveQueue (): boolean {
       stopListening()
-      return queue.remove(job)
+      const index = line.indexOf(job)
+      if (index === -1) return false
+      line.splice(index, 1)
+      if (line.length === 0) lines.delete(client)
+      jobsWaiting--
+      return true
     }
     const job: Job = {
-      client,
       share,
       deadline: hashesStarted + Math.max(1, maxQueue),
       takeTurn () {
@@ -111,19 +132,19 @@ function waitForTurn<T> (
       }
     }
 
-    queue.push(job)
+    line.push(job)
+    lines.set(client, line)
+    jobsWaiting++
     if (running.size < threadLimit()) return giveTurns()
     // Nothing here looks at the password, or a 503 would tell a guesser something.
     if (maxQueue === 0) return job.refuse('busy')
     if (onLeave !== undefined) stopListening = onLeave(() => job.refuse('unavailable'))
-    // The greediest address gives way, or a flood that fills the queue would shut everyone else out.
-    const isFull = queue.size > Math.max(MAX_WAITING, maxQueue)
-    if (isFull) queue.newestOfLongest((other) => other.share !== undefined)?.refuse('busy')
+    if (jobsWaiting > Math.max(MAX_WAITING, maxQueue)) refuseGreediest()
   })
 }
 
 export function runInPool<T extends Task> (task: T): Promise<Result<T>> {
-  return waitForTurn('own calls', undefined, (run) => run(task))
+  return waitForTurn(OWN_CALLS, undefined, (run) => run(task))
 }
 
 /** One registration's share of the pool. The workers stop when the last share is released. */
@@ -166,6 +187,6 @@ export class PoolShare {
   }
 
   #waiting (): Job[] {
-    return queue.jobs().filter(({ share }) => share === this)
+    return [...lines.values()].flat().filter(({ share }) => share === this)
   }
 }

@@ -1,6 +1,6 @@
 // What the client sees of each reason: its status, its code and its message, which may have placeholders.
 import {
-  type BasicAuthError, invalidOption, isInvalidCredentials, type Reason, REASONS, refusalError, refusalKind
+  type BasicAuthError, errorCodes, invalidOption, isInvalidCredentials, type Reason, REASONS, refusalOf
 } from '../core/errors'
 import { suggest } from '../core/suggest'
 import type { Settings } from '../options/settings'
@@ -52,14 +52,17 @@ export function compileRefusals (settings: Settings): Record<Reason, Refusal> {
   const wordedReason = wordedReasonOf(settings)
 
   function refusalFor (reason: Reason): Refusal {
-    const usual = refusalKind(reason)
-    const kind = { ...usual, statusCode: statusFor(usual.statusCode, settings) }
+    const { code, message, statusCode: usualStatus } = refusalOf(reason)
+    const statusCode = statusFor(usualStatus, settings)
     const mustLookAlike = isInvalidCredentials(reason)
     const key = mustLookAlike ? wordedReason ?? reason : reason
-    const given = settings.messages?.[key] ?? kind.message
+    const given = settings.messages?.[key] ?? message
     const text = mustLookAlike ? given.replaceAll('{reason}', 'invalid-credentials') : given
     const template = compileTemplate(text, `messages.${key}`)
-    return { statusCode: kind.statusCode, errorFor: (values) => refusalError(kind, template(values)) }
+    // It is built without calling `Error`: capturing a stack would cost more than all of the checks.
+    const errorFor = (values: Values): BasicAuthError =>
+      Object.assign(Object.create(errorCodes[code].prototype), { code, statusCode, message: template(values) })
+    return { statusCode, errorFor }
   }
 
   return Object.fromEntries(REASONS.map((reason) => [reason, refusalFor(reason)])) as Record<Reason, Refusal>

@@ -3,7 +3,7 @@ import { BlockList } from 'node:net'
 import type { Address, Attempt } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { clip } from '../core/text'
-import { addressOf, parseAddress } from '../http/address'
+import { addressOf, parseAddress } from '../http/client'
 import type { ProxyTrust } from '../http/proxy-trust'
 import type { AddressOptions } from '../options/parts'
 

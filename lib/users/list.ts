@@ -1,9 +1,12 @@
-// The `users` option.
+// The sources that hold all of their accounts in memory: the `users` and `htpasswd` options.
 import { invalidOption, underPath } from '../core/errors'
 import { isList } from '../core/objects'
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import type { Warnings } from '../core/warnings'
+import { type GroupFile, parseGroups } from '../htpasswd/group-file'
+import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
+import { fileNotice, type Notice, WatchedFile } from '../htpasswd/watched-file'
 import { UNSET_HINT } from '../options/check'
 import { refuseUndefinedWithin } from '../options/mistakes'
 import type { User } from '../options/parts'
@@ -14,7 +17,7 @@ import { DecoyTally } from '../passwords/decoy'
 import { PLAIN, plain } from '../passwords/formats/plain'
 import { FORCE_PLAIN, isLockedPassword, parseHash, parseSecret, type Secret } from '../passwords/secret'
 import { type FindHeader, prepareHeaders } from './prepared-headers'
-import { RowReader, type StoredAccount } from './row'
+import { bareAccountOf, RowReader, type StoredAccount } from './row'
 import { doubtAboutPassword, weakHashWarning, type WeakUser } from './weak'
 
 type UsersOption = NonNullable<Settings['users']>
@@ -106,4 +109,59 @@ export function listUsers (users: UsersOption, settings: Settings, warnings: War
   if (weak.length > 0) warnings.once('WEAK_PASSWORD', weakHashWarning('users', weak))
   if (firstDoubt !== undefined) warnings.once('WEAK_PASSWORD', firstDoubt)
   return { find: (name) => accounts.get(name), decoy: tally.decoy, findPrepared: prepareHeaders(accounts, settings) }
+}
+
+export interface FileOptions {
+  path: string
+  groups?: string | undefined
+  watch: boolean
+  caseSensitive: boolean
+}
+
+function noticeAbout ({ users }: PasswordFile, place: string): Notice | undefined {
+  if (users.size === 0) return fileNotice('warn', `${place}: the file has no users.`)
+  const weak = [...users.values()].filter(({ secret }) => secret?.format.weak) as WeakUser[]
+  if (weak.length === 0) return undefined
+  return { code: 'WEAK_PASSWORD', severity: 'warn', message: weakHashWarning(place, weak) }
+}
+
+export class FileUsers implements UserList {
+  readonly #passwords: WatchedFile<PasswordFile>
+  readonly #groups: WatchedFile<GroupFile> | undefined
+  /** The accounts that were asked for since either file last changed. */
+  readonly #found = new Map<string, StoredAccount>()
+
+  constructor ({ path, groups, watch, caseSensitive }: FileOptions, warnings: Warnings) {
+    this.#passwords = new WatchedFile(path, (lines, place) => {
+      const file = parseHtpasswd(lines, caseSensitive)
+      return { ...file, notice: noticeAbout(file, place) }
+    }, warnings)
+    if (groups !== undefined) {
+      this.#groups = new WatchedFile(groups, (lines) => parseGroups(lines, caseSensitive), warnings)
+    }
+    if (watch) for (const file of [this.#passwords, this.#groups]) file?.watch(() => this.#found.clear())
+  }
+
+  find (name: string): StoredAccount | undefined {
+    return this.#found.get(name) ?? this.#lookUp(name)
+  }
+
+  get decoy (): Secret | undefined {
+    return this.#passwords.versions.find(({ decoy }) => decoy !== undefined)?.decoy
+  }
+
+  close (): void {
+    this.#passwords.close()
+    this.#groups?.close()
+  }
+
+  #lookUp (name: string): StoredAccount | undefined {
+    const line = this.#passwords.versions.find(({ users }) => users.has(name))?.users.get(name)
+    if (line === undefined) return undefined
+    const roles = new Set(this.#groups?.versions.flatMap(({ roles }) => [...roles.get(name) ?? []]))
+    const user = { username: line.username, roles: [...roles], claims: {} }
+    const account = { ...bareAccountOf(user), isShared: true, secret: line.secret }
+    this.#found.set(name, account)
+    return account
+  }
 }

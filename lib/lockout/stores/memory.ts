@@ -1,7 +1,6 @@
 import { detach } from '../../core/text'
 import type { LockoutFilter, LockoutKey, LockoutRule, LockoutState, LockoutStore } from '../../options/lockout-store'
-import { isSameGuess } from '../guess-id'
-import { CLEAR } from './state'
+import { CLEAR, isSameGuess } from '../records'
 
 /** Counts are kept for at least this many further guesses, and at most twice as many. */
 const GENERATION = 25_000

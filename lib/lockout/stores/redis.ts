@@ -2,8 +2,7 @@
 // key, so it is atomic and valid on a cluster. docs/lockout.md describes the records, and lists these commands.
 import { invalidOption } from '../../core/errors'
 import type { LockoutFilter, LockoutKey, LockoutState, LockoutStore } from '../../options/lockout-store'
-import { fieldOf, tagOf } from '../guess-id'
-import { SHORT_DIGEST_LENGTH, shortDigest } from '../keys'
+import { fieldOf, SHORT_DIGEST_LENGTH, shortDigest, tagOf } from '../records'
 import { connectionOf, type RedisClient, type Send } from './redis-client'
 
 /** For a record with no end, which a server of version 0.1 leaves where it may not run PEXPIRE. */

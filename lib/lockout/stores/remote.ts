@@ -4,9 +4,8 @@ import type { Awaitable } from '../../core/maybe'
 import type { Warnings } from '../../core/warnings'
 import type { LockoutFilter, LockoutKey, LockoutRule, LockoutState, LockoutStore } from '../../options/lockout-store'
 import { safeCause } from '../../passwords/conceal'
-import { textOf } from '../keys'
+import { merged, textOf } from '../records'
 import { MemoryStore } from './memory'
-import { merged } from './state'
 
 /** How long the store has for one call. */
 const TIMEOUT = 400

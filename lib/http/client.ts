@@ -1,6 +1,8 @@
-// The client's address. Lockout, address rules and pacing all rest on it.
+// What is known of a request's client: its address, whether its connection is encrypted, and when it leaves.
+import type { EventEmitter } from 'node:events'
 import { isIP, SocketAddress } from 'node:net'
-import type { Address, Attempt } from '../core/attempt'
+import type { FastifyRequest } from 'fastify'
+import type { Address, Attempt, OnLeave } from '../core/attempt'
 import { BoundedMap } from '../core/objects'
 import { detach } from '../core/text'
 
@@ -50,4 +52,48 @@ export function addressOf (attempt: Attempt): Address | null {
 /** Who the client is, as far as counting and taking turns go. */
 export function clientOf (attempt: Attempt): string {
   return addressOf(attempt)?.network ?? 'unknown'
+}
+
+// Traefik forwards a secure WebSocket as "wss", and schemes are case-insensitive (RFC 3986 section 3.1).
+const SECURE_SCHEME = /^(?:https|wss)$/i
+
+/**
+ * Whether the client's connection is encrypted. `request.protocol` is the last `X-Forwarded-Proto` of a trusted proxy,
+ * as that proxy wrote it, or else the socket's own scheme. It is undefined once the socket is gone.
+ */
+export function isHttps ({ protocol }: FastifyRequest): boolean {
+  return protocol === 'https' || SECURE_SCHEME.test(protocol)
+}
+
+// One listener per connection, however many pipelined requests wait on it.
+const waiting = new WeakMap<EventEmitter, Set<() => void>>()
+
+function listenersOf (connection: EventEmitter): Set<() => void> {
+  const known = waiting.get(connection)
+  if (known !== undefined) return known
+  const listeners = new Set<() => void>()
+  waiting.set(connection, listeners)
+  connection.once('close', () => {
+    for (const listener of listeners) listener()
+  })
+  return listeners
+}
+
+/**
+ * Tells when a request's client leaves. This watches the connection, because `request.signal` and the request's own
+ * `close` also fire once a body has been read.
+ */
+export function onLeaveOf ({ raw }: FastifyRequest): OnLeave {
+  return (listener) => {
+    // Under HTTP/2 each request has a stream of its own.
+    const connection = (raw as { stream?: typeof raw.socket }).stream ?? raw.socket
+    if (typeof connection?.once !== 'function') return () => {}
+    if (connection.destroyed) {
+      listener()
+      return () => {}
+    }
+    const listeners = listenersOf(connection)
+    listeners.add(listener)
+    return () => listeners.delete(listener)
+  }
 }
