@@ -3,12 +3,10 @@ import { existsSync, writeFileSync } from 'node:fs'
 import { invalidFile } from '../core/errors'
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
-import { isPasswordFile, withoutUser, withUser } from '../htpasswd/edits'
-import { codeOf } from '../htpasswd/file-lock'
+import { hashOf, isPasswordFile, withUser } from '../htpasswd/edits'
 import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
-import { placeOf, readBytes } from '../htpasswd/read'
 import { checkWritable, rewrite } from '../htpasswd/rewrite'
-import { type Finding, OTHER_KIND_OF_FILE, TextFile } from '../htpasswd/text-file'
+import { codeOf, type Finding, OTHER_KIND_OF_FILE, placeOf, readTextFile } from '../htpasswd/text-file'
 import { printable } from '../passwords/conceal'
 import { type HashOptions, hashPassword, resolveHashOptions, verifyPassword } from '../passwords/hashing'
 import { BASE64 } from '../passwords/recognize'
@@ -40,7 +38,7 @@ type Remark = Pick<Finding, 'line' | 'problem'>
 /** Apache's limit for a name. */
 const MAX_NAME_BYTES = 255
 
-const load = (file: string): PasswordFile => parseHtpasswd(new TextFile(readBytes(file)).lines(), true)
+const load = (file: string): PasswordFile => parseHtpasswd(readTextFile(file).lines(), true)
 
 function describe (file: string, remarks: readonly Remark[]): string {
   return remarks.map(({ line, problem }) => `${file}:${line}: ${problem}`).join('\n')
@@ -73,7 +71,7 @@ function checkName (name: string): void {
 }
 
 function requirePasswordFile (file: string, user: string): void {
-  if (isPasswordFile(new TextFile(readBytes(file)), user)) return
+  if (isPasswordFile(readTextFile(file), user)) return
   throw invalidFile(placeOf(file), 'this does not look like a password file, whose lines are "name:hash". It may be ' +
     'a group file or some other, and was left alone. Name the password file, or run "check" on this one.')
 }
@@ -104,13 +102,10 @@ async function add ({ file, user, flags }: Arguments): Promise<number> {
   const hash = await hashPassword(generated ?? await readPassword({ confirm: true }), options)
   // The same algorithm, under the name that every version of Apache knows.
   const stored = hash.replace(/^\$2b\$/, '$$2y$$')
-  let oldHash: string | undefined
-  await rewrite(file, (text) => {
-    const edit = withUser(text, user.normalize('NFC'), stored)
-    oldHash = edit.oldHash
-    return edit.lines
-  }, () => { if (generated !== undefined) printGenerated(generated) })
+  const print = (): void => { if (generated !== undefined) printGenerated(generated) }
+  const before = await rewrite(file, (text) => withUser(text, user.normalize('NFC'), stored), print)
 
+  const oldHash = hashOf(before, user)
   if (oldHash === undefined) return say(`Added "${printable(user)}".`, 0)
   const wasDisabled = oldHash === '' || isLockedHash(oldHash)
   const remark = wasDisabled ? ' The user was disabled, and is now enabled. To undo that, put "!" before the hash.' : ''
@@ -120,13 +115,9 @@ async function add ({ file, user, flags }: Arguments): Promise<number> {
 async function remove ({ file, user }: Arguments): Promise<number> {
   if (user.trim() === '') checkName(user)
   requirePasswordFile(file, user)
-  let removed = false
-  await rewrite(file, (text) => {
-    const lines = withoutUser(text, user)
-    removed = lines !== undefined
-    return lines
-  })
-  return removed ? say(`Removed "${printable(user)}".`, 0) : say(`There is no user "${printable(user)}".`, 1)
+  const before = await rewrite(file, (text) => withUser(text, user, undefined))
+  if (hashOf(before, user) === undefined) return say(`There is no user "${printable(user)}".`, 1)
+  return say(`Removed "${printable(user)}".`, 0)
 }
 
 async function verify ({ file, user }: Arguments): Promise<number> {

@@ -13,7 +13,7 @@ async function fromPipe (): Promise<string> {
     bytes = Buffer.concat([bytes, chunk])
     if (bytes.length > MAX_INPUT_BYTES) throw new Error(`Standard input is far too long. ${ONLY_THE_PASSWORD}`)
   }
-  const [password, ...others] = [...new TextFile(bytes).lines()].filter((line) => line !== '')
+  const [password, ...others] = Array.from(new TextFile(bytes).lines(), ({ text }) => text).filter(Boolean)
   if (password === undefined) throw new Error('Standard input holds no password. Pipe one in, or use a terminal.')
   if (others.length > 0) throw new Error(`Standard input has several lines. ${ONLY_THE_PASSWORD}`)
   if (password !== password.trim()) console.error('The password has a space at one end, which counts as part of it.')

@@ -1,9 +1,9 @@
 // `BASIC_AUTH_USERS`: the lines of a password file, where a comma may stand for a line end.
-import { type BasicAuthError, invalidOption } from '../core/errors'
+import { invalidOption } from '../core/errors'
 import { parseHtpasswd } from '../htpasswd/password-file'
+import type { Line, TextFile } from '../htpasswd/text-file'
 import type { User } from '../options/parts'
 import { splitAfterHash } from '../passwords/recognize'
-import type { Lines } from './read'
 
 // A comma before a parameter such as `t=2,` belongs to an argon2 or scrypt hash.
 const BETWEEN_ENTRIES = /,(?![a-z]+=[\w+/]+[,$])/
@@ -31,31 +31,27 @@ function entriesOf (line: string): string[] {
   return entries
 }
 
-export function parseUserList ({ lines, place, isFile }: Lines): User[] {
-  const lineOfEntry: number[] = []
+/** Messages count the entries of a variable, and the lines of a file. */
+export function parseUserList (source: string | TextFile, place: string): User[] {
+  const isFile = typeof source !== 'string'
+  const unit = isFile ? 'line' : 'entry'
+  const refusal = (number: number, problem: string): Error => invalidOption(`${place}, ${unit} ${number}`, problem)
 
-  function refusal (entry: number, problem: string): BasicAuthError {
-    if (!isFile) return invalidOption(`${place}, entry ${entry}`, problem)
-    const inLines = problem.replace(/entry (\d+) too/, (_, other) => `line ${lineOfEntry[Number(other) - 1]} too`)
-    return invalidOption(`${place}, line ${lineOfEntry[entry - 1]}`, inLines)
-  }
-
-  function * entries (): Generator<string> {
-    let number = 0
+  function * entries (): Generator<Line> {
+    const lines = isFile ? source.lines() : source.split(/[\r\n]+/).map((text) => ({ text, number: undefined }))
+    let count = 0
     for (const line of lines) {
-      number++
-      for (const text of entriesOf(line)) {
-        const entry = lineOfEntry.push(number)
+      for (const text of entriesOf(line.text)) {
+        const number = line.number ?? ++count
         // Read as a file's comment field, the rest of such a password would be lost.
         const isCutShort = !isComment(text) && /\{PLAIN\}.*:/.test(text)
-        if (isCutShort) throw refusal(entry, 'a plain password here cannot hold ":". Give its hash.')
-        // Apache never reads this list, so a backslash that would join two lines there means nothing.
-        yield `${text} `
+        if (isCutShort) throw refusal(number, 'a plain password here cannot hold ":". Give its hash.')
+        yield { text, number }
       }
     }
   }
 
   const { users, findings: [finding] } = parseHtpasswd(entries(), true, 'entry')
-  if (finding !== undefined) throw refusal(finding.line, finding.problem)
+  if (finding !== undefined) throw refusal(finding.line, finding.problem.replace(/entry (\d+) too/, `${unit} $1 too`))
   return [...users.values()].map(({ username, secret }) => ({ username, passwordHash: secret?.text ?? LOCKED }))
 }

@@ -7,6 +7,7 @@ import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync, writeF
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { codeOf } from './text-file'
 
 const STALE_AFTER = 10_000
 const GIVE_UP_AFTER = 30_000
@@ -19,8 +20,6 @@ export interface Lock {
   spare: string
   release: () => void
 }
-
-export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'unknown'
 
 function isDead (draftName: string): boolean {
   const [pid, host] = draftName.split('-')

@@ -2,17 +2,12 @@
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import { looksLikeHash } from '../passwords/recognize'
-import { type Finding, isOtherKindOfFile, MIXED_ENCODINGS, OTHER_KIND_OF_FILE } from './text-file'
+import { type Finding, type Line, MIXED_ENCODINGS, readEntries } from './text-file'
 
 export interface GroupFile {
   /** By `lookupName`. */
   roles: Map<string, Set<string>>
   findings: Finding[]
-}
-
-interface Line {
-  text: string
-  number: number
 }
 
 interface Word {
@@ -29,11 +24,9 @@ const OTHER_SPACE = /[^\S \t]/
 const trim = (text: string): string => text.replace(/^[ \t\ufeff]+/, '').replace(/(?<![ \t])[ \t]+$/, '')
 
 /** A backslash at the very end of a line joins the next one to it, in a comment too. */
-function * joinContinued (lines: Iterable<string>): Generator<Line> {
+function * joinContinued (lines: Iterable<Line>): Generator<Line> {
   let open: Line | undefined
-  let number = 0
-  for (const text of lines) {
-    number++
+  for (const { text, number } of lines) {
     const line: Line = open ?? { text: '', number }
     open = text.endsWith('\\') ? line : undefined
     line.text += open === undefined ? text : text.slice(0, -1)
@@ -77,23 +70,14 @@ function doubtsAbout (group: string, members: readonly Word[], remark: readonly 
   return doubts
 }
 
-export function parseGroups (lines: Iterable<string>, caseSensitive: boolean): GroupFile {
+export function parseGroups (lines: Iterable<Line>, caseSensitive: boolean): GroupFile {
   const roles = new Map<string, Set<string>>()
-  const findings: Finding[] = []
-  let [entries, strayLines] = [0, 0]
-
-  for (const { text: untrimmed, number: line } of joinContinued(lines)) {
-    const text = trim(untrimmed)
-    if (text.trim() === '' || text.trim().startsWith('#')) continue
-    if (isOtherKindOfFile(strayLines, entries++)) {
-      findings.push({ line, broken: true, problem: OTHER_KIND_OF_FILE })
-      break
-    }
+  const findings = readEntries(joinContinued(lines), (line, { refuse, warn, countAsStray }) => {
+    const text = trim(line.text)
     const problem = whatBreaks(text)
     if (problem !== undefined) {
-      findings.push({ line, broken: true, problem })
-      strayLines++
-      continue
+      countAsStray()
+      return refuse(problem)
     }
 
     const colon = text.indexOf(':')
@@ -106,7 +90,7 @@ export function parseGroups (lines: Iterable<string>, caseSensitive: boolean): G
       const name = lookupName(member.name, caseSensitive)
       roles.set(name, (roles.get(name) ?? new Set<string>()).add(group))
     }
-    for (const problem of doubtsAbout(group, members, remark)) findings.push({ line, broken: false, problem })
-  }
+    for (const doubt of doubtsAbout(group, members, remark)) warn(doubt)
+  })
   return { roles, findings }
 }

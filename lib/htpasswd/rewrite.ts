@@ -3,9 +3,8 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
-import { TextFile } from './text-file'
-import { MAX_FILE_MIB, placeOf, readBytes } from './read'
-import { codeOf, type Lock, lockFile } from './file-lock'
+import { type Lock, lockFile } from './file-lock'
+import { codeOf, MAX_FILE_MIB, placeOf, readTextFile, TextFile } from './text-file'
 
 const NEW_FILE_MODE = 0o640
 const MAX_LINKS = 40
@@ -90,31 +89,6 @@ function commitThroughOldFile ({ draft, spare }: Lock, bytes: Buffer, target: st
   }
 }
 
-/** Gets the file, empty if it is new, and returns its raw lines, or undefined to leave it alone. */
-type Edit = (file: TextFile) => string[] | undefined
-
-async function replace (path: string, edit: Edit, beforeCommit: () => void): Promise<void> {
-  const target = targetOf(resolve(path))
-  const lock = await lockFile(target)
-  try {
-    const exists = fs.statSync(target, { throwIfNoEntry: false }) !== undefined
-    const file = new TextFile(exists ? readBytes(target) : Buffer.alloc(0))
-    const lines = edit(file)
-    if (lines === undefined) return
-    if (exists) fs.accessSync(target, fs.constants.W_OK)
-    const bytes = file.toBytes(lines)
-    if (bytes.length > MAX_FILE_MIB * 2 ** 20) {
-      throw invalidFile(placeOf(path), `the file would be larger than ${MAX_FILE_MIB} MiB. Nothing was changed.`)
-    }
-    const hasAccess = withOpen(lock.draft, (draft) => fill(draft, bytes, target))
-    beforeCommit()
-    if (hasAccess) fs.renameSync(lock.draft, target)
-    else commitThroughOldFile(lock, bytes, target)
-  } finally {
-    lock.release()
-  }
-}
-
 function explained (error: unknown, path: string): unknown {
   if (!('syscall' in (error as Error))) return error
   const cause = CAUSES[codeOf(error)] ?? `the file cannot be written (${codeOf(error)}).`
@@ -132,11 +106,32 @@ export function checkWritable (path: string): void {
   }
 }
 
-/** `beforeCommit` runs once the new bytes are on the disk. If it throws, the file stays as it was. */
-export async function rewrite (path: string, edit: Edit, beforeCommit = (): void => {}): Promise<void> {
+/** Gets the file, empty if it is new, and gives its new raw text. */
+type Edit = (file: TextFile) => string
+
+/** Gives the file as it was. `beforeCommit` runs once the new bytes are on the disk, and may throw to undo them. */
+export async function rewrite (path: string, edit: Edit, beforeCommit?: () => void): Promise<TextFile> {
+  let lock: Lock | undefined
   try {
-    await replace(path, edit, beforeCommit)
+    const target = targetOf(resolve(path))
+    lock = await lockFile(target)
+    const exists = fs.statSync(target, { throwIfNoEntry: false }) !== undefined
+    const file = exists ? readTextFile(target) : new TextFile(Buffer.alloc(0))
+    const raw = edit(file)
+    if (raw === file.raw) return file
+    if (exists) fs.accessSync(target, fs.constants.W_OK)
+    const bytes = file.toBytes(raw)
+    if (bytes.length > MAX_FILE_MIB * 2 ** 20) {
+      throw invalidFile(placeOf(path), `the file would be larger than ${MAX_FILE_MIB} MiB. Nothing was changed.`)
+    }
+    const hasAccess = withOpen(lock.draft, (draft) => fill(draft, bytes, target))
+    beforeCommit?.()
+    if (hasAccess) fs.renameSync(lock.draft, target)
+    else commitThroughOldFile(lock, bytes, target)
+    return file
   } catch (error) {
     throw explained(error, path)
+  } finally {
+    lock?.release()
   }
 }

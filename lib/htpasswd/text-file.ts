@@ -1,5 +1,19 @@
 // A text file as people save it: UTF-8, Latin-1 or UTF-16, with or without a BOM, and any kind of line end.
-import { guessEncoding } from '../core/text'
+import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { invalidFile } from '../core/errors'
+import { clip, guessEncoding } from '../core/text'
+import { looksLikeHash } from '../passwords/recognize'
+
+export const MAX_FILE_MIB = 32
+
+export interface Line {
+  /** Without the line end. */
+  text: string
+  number: number
+  /** Apache joins such a line to the one before it. */
+  followsBackslash?: boolean
+}
 
 type Width = 'narrow' | 'utf16le' | 'utf16be'
 
@@ -34,9 +48,14 @@ export class TextFile {
     return this.raw.match(RAW_LINE) ?? []
   }
 
-  /** The text of each line, without its line end. They come one by one, so that a reader can give up on a huge file. */
-  * lines (): Generator<string> {
-    for (const [raw] of this.raw.matchAll(RAW_LINE)) yield this.#decode(withoutLineEnd(raw))
+  /** They come one by one, so that a reader can give up on a huge file. */
+  * lines (): Generator<Line> {
+    let line: Line = { text: '', number: 0 }
+    for (const [raw] of this.raw.matchAll(RAW_LINE)) {
+      const text = this.#decode(withoutLineEnd(raw))
+      line = { text, number: line.number + 1, followsBackslash: line.text.endsWith('\\') }
+      yield line
+    }
   }
 
   /** A last line that has no line end, and so may have been cut short. Empty if there is none. */
@@ -60,8 +79,8 @@ export class TextFile {
     return this.#width === 'narrow' ? Buffer.from(text).toString('latin1') : text
   }
 
-  toBytes (rawLines: readonly string[]): Buffer {
-    const bytes = Buffer.from(this.#bom + rawLines.join(''), this.#width === 'narrow' ? 'latin1' : 'utf16le')
+  toBytes (raw: string): Buffer {
+    const bytes = Buffer.from(this.#bom + raw, this.#width === 'narrow' ? 'latin1' : 'utf16le')
     return this.#width === 'utf16be' ? bytes.swap16() : bytes
   }
 }
@@ -69,6 +88,46 @@ export class TextFile {
 export function withoutLineEnd (raw: string): string {
   const end = raw.search(/[\r\n]/)
   return end === -1 ? raw : raw.slice(0, end)
+}
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file. Check the path: a relative one starts at the working directory.',
+  EACCES: 'this process may not read the file. Change its mode or its owner.'
+}
+
+/** A path as a message may show it. People give a file's content where its path belongs. */
+export function placeOf (path: string): string {
+  return looksLikeHash(path) || path.includes('\n') ? '(a hash in place of a path)' : clip(resolve(path), 400)
+}
+
+export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'unknown'
+
+function readRegular (descriptor: number): Buffer | string {
+  const stats = fstatSync(descriptor)
+  if (stats.isDirectory()) {
+    return 'this is a directory. Give the path of a file. Docker makes a directory where a mounted file is missing.'
+  }
+  if (!stats.isFile()) return 'this is not a regular file. Give the path of one.'
+  if (stats.size > MAX_FILE_MIB * 2 ** 20) {
+    return `the file is larger than ${MAX_FILE_MIB} MiB. Keep this many users in a database, with findUser.`
+  }
+  return readFileSync(descriptor)
+}
+
+/** Reads a regular file of a bounded size, or throws `INVALID_FILE`. */
+export function readTextFile (path: string, place = placeOf(path)): TextFile {
+  let result, descriptor
+  try {
+    // Opening a named pipe would otherwise wait for a writer.
+    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
+    result = readRegular(descriptor)
+  } catch (error) {
+    result = CAUSES[codeOf(error)] ?? `the file cannot be read (${codeOf(error)}). Check the path.`
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor)
+  }
+  if (typeof result === 'string') throw invalidFile(place, result)
+  return new TextFile(result)
 }
 
 /** Something wrong with one line. It never quotes a secret. */
@@ -79,14 +138,39 @@ export interface Finding {
   broken: boolean
 }
 
-const MAX_STRAY_LINES = 100
-
-/** Tells a file of another kind, such as a log, from one with some broken lines, before it fills the memory. */
-export function isOtherKindOfFile (strayLines: number, entries: number): boolean {
-  return strayLines >= MAX_STRAY_LINES && strayLines > entries / 2
+interface Report {
+  refuse: (problem: string) => void
+  warn: (problem: string, line?: number) => void
+  /** Says that the line is more likely from a file of another kind than a slip. */
+  countAsStray: () => void
 }
+
+const MAX_STRAY_LINES = 100
 
 export const OTHER_KIND_OF_FILE = 'most lines so far are broken, so the rest of the file is not read. Check its path.'
 
 export const MIXED_ENCODINGS = 'the line has a control character. ' +
   'The file may be binary, or mix encodings, as after PowerShell\'s ">>". Save it as UTF-8.'
+
+export const isEntry = (text: string): boolean => /^\s*[^\s#]/.test(text)
+
+/** Reads each line but blank ones and comments. Gives up on a file of another kind before it fills the memory. */
+export function readEntries (lines: Iterable<Line>, read: (line: Line, report: Report) => void): Finding[] {
+  const findings: Finding[] = []
+  let [entries, strayLines] = [0, 0]
+  for (const line of lines) {
+    if (!isEntry(line.text)) continue
+    const report: Report = {
+      refuse: (problem) => { findings.push({ line: line.number, broken: true, problem }) },
+      warn: (problem, number = line.number) => { findings.push({ line: number, broken: false, problem }) },
+      countAsStray: () => { strayLines++ }
+    }
+    if (strayLines >= MAX_STRAY_LINES && strayLines > entries / 2) {
+      report.refuse(OTHER_KIND_OF_FILE)
+      break
+    }
+    entries++
+    read(line, report)
+  }
+  return findings
+}

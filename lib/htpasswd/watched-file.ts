@@ -3,8 +3,7 @@ import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
 import type { Severity, WarningCode, Warnings } from '../core/warnings'
-import { placeOf, readBytes } from './read'
-import { type Finding, OTHER_KIND_OF_FILE, TextFile } from './text-file'
+import { type Finding, type Line, OTHER_KIND_OF_FILE, placeOf, readTextFile, TextFile } from './text-file'
 
 // Polling sees an edit, a rename and a swapped symlink alike, also on mounts that send no events.
 const POLL_EVERY = 200
@@ -18,13 +17,13 @@ export interface Notice {
   message: string
 }
 
-export interface Parsed {
+interface Parsed {
   findings: Finding[]
   /** About the file as a whole. */
   notice?: Notice | undefined
 }
 
-type Parse<Content> = (lines: Iterable<string>, place: string) => Content
+type Parse<Content> = (lines: Iterable<Line>, place: string) => Content
 
 export const fileNotice = (severity: Severity, message: string): Notice => ({ code: 'FILE', severity, message })
 
@@ -47,13 +46,13 @@ export class WatchedFile<Content extends Parsed> {
   /** A second change within one tick of the file's clock leaves the stamp as it is, so each change is read twice. */
   #rereadAt = Infinity
   #reported = new Set<string>()
+  /** Undefined while the file is not watched. */
   #onChange: (() => void) | undefined
-  readonly #timers = new Set<NodeJS.Timeout>()
 
   constructor (path: string, private readonly parse: Parse<Content>, private readonly warnings: Warnings) {
     this.#path = resolve(path)
     this.#place = placeOf(path)
-    this.#file = this.#read()
+    this.#file = readTextFile(this.#path, this.#place)
     const content = parse(this.#file.lines(), this.#place)
     const broken = content.findings.find(({ broken }) => broken)
     if (broken !== undefined) throw invalidFile(`${this.#place}:${broken.line}`, broken.problem)
@@ -68,19 +67,10 @@ export class WatchedFile<Content extends Parsed> {
 
   close (): void {
     this.#onChange = undefined
-    for (const timer of this.#timers) clearTimeout(timer)
   }
 
   #after (delay: number, work: () => void): void {
-    const timer = setTimeout(() => {
-      this.#timers.delete(timer)
-      work()
-    }, delay)
-    this.#timers.add(timer.unref())
-  }
-
-  #read (): TextFile {
-    return new TextFile(readBytes(this.#path, this.#place))
+    setTimeout(() => { if (this.#onChange !== undefined) work() }, delay).unref()
   }
 
   async #poll (): Promise<void> {
@@ -99,7 +89,7 @@ export class WatchedFile<Content extends Parsed> {
   #reload (): void {
     const now = performance.now()
     try {
-      const file = this.#completePart(this.#read(), now)
+      const file = this.#completePart(readTextFile(this.#path, this.#place), now)
       if (file.raw !== this.#file.raw) this.#adopt(file, now)
       this.#report(this.#notices())
     } catch (error) {
@@ -130,7 +120,7 @@ export class WatchedFile<Content extends Parsed> {
       if (this.#heldBack?.text !== text) this.#heldBack = { text, since: now }
       if (now - this.#heldBack.since < WRITE_TIME) {
         this.#rereadAt = this.#heldBack.since + WRITE_TIME
-        return new TextFile(file.toBytes([file.raw.slice(0, -text.length)]))
+        return new TextFile(file.toBytes(file.raw.slice(0, -text.length)))
       }
     }
     this.#heldBack = undefined

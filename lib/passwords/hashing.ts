@@ -3,7 +3,7 @@ import { isObject } from '../core/objects'
 import { hasControl } from '../core/text'
 import { ARGON2_MEMORY_KIB } from './formats/argon2'
 import { MAX_BCRYPT_BYTES, MAX_BCRYPT_COST } from './formats/bcrypt'
-import { MAX_ROUNDS, MIN_ROUNDS } from './formats/sha-crypt'
+import { MAX_ROUNDS, MIN_ROUNDS } from './formats/crypt'
 import { type Algorithm, NO_MATCH } from './hash-worker'
 import { runInPool } from './pool'
 import { isHashable, matchesFast, MAX_PASSWORD_BYTES, parseHash, type Secret, spellingsOf } from './secret'
@@ -45,10 +45,6 @@ export function resolveHashOptions (options: HashOptions): HashSettings {
   return { algorithm, cost }
 }
 
-function refusePassword (problem: string): never {
-  throw new errorCodes.FST_BASIC_AUTH_INVALID_PASSWORD(problem)
-}
-
 /** Why a password cannot be hashed with an algorithm, or undefined if it can. */
 export function problemWithPassword (password: string, algorithm: Algorithm): string | undefined {
   if (typeof password !== 'string' || password === '') return 'The password must be a string that is not empty.'
@@ -85,7 +81,7 @@ function readHash (hash: string): Secret {
 export async function hashPassword (password: string, options: HashOptions = {}): Promise<string> {
   const { algorithm, cost } = resolveHashOptions(options)
   const problem = problemWithPassword(password, algorithm)
-  if (problem !== undefined) refusePassword(problem)
+  if (problem !== undefined) throw new errorCodes.FST_BASIC_AUTH_INVALID_PASSWORD(problem)
   return runInPool({ kind: 'create', password: password.normalize('NFC'), algorithm, cost })
 }
 
@@ -97,7 +93,9 @@ export async function hashPassword (password: string, options: HashOptions = {})
  */
 export async function verifyPassword (password: string, hash: string): Promise<boolean> {
   const secret = readHash(hash)
-  if (typeof password !== 'string') refusePassword('The password must be a string.')
+  if (typeof password !== 'string') {
+    throw new errorCodes.FST_BASIC_AUTH_INVALID_PASSWORD('The password must be a string.')
+  }
   if (!secret.format.slow) return matchesFast(password, secret)
   if (!isHashable(password)) return false
   return await runInPool({ kind: 'verify', spellings: spellingsOf(password), hash: secret.text }) !== NO_MATCH

@@ -1,19 +1,17 @@
 // The one place that knows what a hash looks like. Reading, hiding and splitting hashes all go by these lists.
-import { argon2i, argon2id } from './formats/argon2'
+import { argon2Formats } from './formats/argon2'
 import { bcrypt, djangoBcryptSha256 } from './formats/bcrypt'
+import { cryptFormats } from './formats/crypt'
 import { digests } from './formats/digest'
 import { type Format, NOTHING_MORE } from './formats/format'
-import { md5Crypt } from './formats/md5-crypt'
 import { pbkdf2Formats } from './formats/pbkdf2'
 import { plain } from './formats/plain'
 import { scryptFormats } from './formats/scrypt'
-import { sha256Crypt, sha512Crypt } from './formats/sha-crypt'
 
 export const BASE64 = 'base64:'
 
 const FORMATS = [
-  bcrypt, argon2id, argon2i, md5Crypt, sha256Crypt, sha512Crypt, ...digests, plain,
-  djangoBcryptSha256, ...pbkdf2Formats, ...scryptFormats
+  bcrypt, ...argon2Formats, ...cryptFormats, ...digests, plain, djangoBcryptSha256, ...pbkdf2Formats, ...scryptFormats
 ]
 
 /** What Spring, LDAP, Dovecot and Django put before a hash that is otherwise in a usual format. */

@@ -1,6 +1,6 @@
 // Reads what a source has stored for a user: a hash, a plain password, or the mark of a locked account.
 import { hasControl } from '../core/text'
-import { type Cost, DOLLAR_HINT, type Format, fromBase64, REHASH } from './formats/format'
+import { DOLLAR_HINT, type Format, fromBase64, type Hash, REHASH } from './formats/format'
 import { PLAIN, plain } from './formats/plain'
 import { BASE64, decodedHashOf, formatOf, startsLikeHash, unsupportedNameOf, withoutLabel } from './recognize'
 import { looksLikeRemains } from './remains'
@@ -12,7 +12,7 @@ export interface Secret {
   /** As its format reads it: without `base64:` or a label such as `{bcrypt}`. */
   text: string
   format: Format
-  cost: Cost
+  cost: Hash['cost']
 }
 
 /** What is wrong with a stored value, as a sentence that never quotes it. */
@@ -50,8 +50,8 @@ function readHash (stored: string): Secret | Problem {
   const text = withoutLabel(labelled)
   const format = formatOf(text)
   if (format === undefined || (format === plain && text !== labelled)) return unreadable(text)
-  const cost = format.inspect(text)
-  return typeof cost === 'string' ? cost : { stored, text, format, cost }
+  const hash = format.read(text)
+  return typeof hash === 'string' ? hash : { stored, text, format, cost: hash.cost }
 }
 
 /** Gives undefined for text that shows no sign of being a hash. */
@@ -108,8 +108,13 @@ export function isHashable (password: string): boolean {
   return Buffer.byteLength(password) <= MAX_PASSWORD_BYTES
 }
 
+/** The hash is read anew, so that a file of many users does not hold each salt and key a second time. */
+export function matches (password: string, { format, text }: Secret): boolean | Promise<boolean> {
+  const hash = format.read(text)
+  return typeof hash !== 'string' && hash.matches(password)
+}
+
 /** Whether any spelling of the password matches a secret that is not slow. */
 export function matchesFast (password: string, secret: Secret): boolean {
-  const matches = spellingsOf(password).map((spelling) => secret.format.verify(spelling, secret.text))
-  return matches.includes(true)
+  return spellingsOf(password).map((spelling) => matches(spelling, secret)).includes(true)
 }

@@ -29,7 +29,7 @@ export const bcrypt: Format = {
   rest: /\d\d\$[./A-Za-z0-9]{53}|(?:v=\d+\$)?r=\d+\$[\w+/]{22}\$[\w+/]{31}/,
   slow: true,
   weak: false,
-  inspect (stored) {
+  read (stored) {
     const hash = inUsualForm(stored)
     if (hash.startsWith('$bcrypt')) return misshapen('a bcrypt (AdonisJS)', hash)
     if (hash.length !== 60) return damaged('a bcrypt', `it has ${hash.length} characters, not 60`)
@@ -37,12 +37,10 @@ export const bcrypt: Format = {
     if (!isWellFormed) return damaged('a bcrypt', 'it has characters that bcrypt never writes')
     const cost = Number(hash.slice(4, 6))
     if (cost < 4) return damaged('a bcrypt', 'its cost is below 4')
-    return cost > MAX_BCRYPT_COST ? tooCostly('the bcrypt cost', cost, MAX_BCRYPT_COST) : [cost]
-  },
-  verify: (password, hash) => library().compare(password, inUsualForm(hash))
+    if (cost > MAX_BCRYPT_COST) return tooCostly('the bcrypt cost', cost, MAX_BCRYPT_COST)
+    return { cost: [cost], matches: (password) => library().compare(password, hash) }
+  }
 }
-
-const innerHash = (hash: string): string => hash.slice('bcrypt_sha256$'.length)
 
 /** Django's way around the 72 bytes: bcrypt of the password's SHA-256 in hex. */
 export const djangoBcryptSha256: Format = {
@@ -50,10 +48,11 @@ export const djangoBcryptSha256: Format = {
   mark: /bcrypt_sha256\$/,
   slow: true,
   weak: false,
-  inspect: (hash) => bcrypt.inspect(innerHash(hash)),
-  verify: (password, hash) => bcrypt.verify(createHash('sha256').update(password).digest('hex'), innerHash(hash))
+  read (hash) {
+    const inner = bcrypt.read(hash.slice('bcrypt_sha256$'.length))
+    if (typeof inner === 'string') return inner
+    return { ...inner, matches: (password) => inner.matches(createHash('sha256').update(password).digest('hex')) }
+  }
 }
 
-export function createBcrypt (password: string, cost: number): Promise<string> {
-  return library().hash(password, cost)
-}
+export const createBcrypt = (password: string, cost: number): Promise<string> => library().hash(password, cost)

@@ -1,17 +1,10 @@
 // One pass of a digest behind an RFC 2307 style prefix.
 import { createHash } from 'node:crypto'
-import { type Format, NO_COST, sameBytes } from './format'
+import { type Format, sameBytes } from './format'
 
 function variant (id: string, algorithm: string, size: number, salted = false): Format {
   const name = `{${id}}`
   const hex = new RegExp(`^[0-9a-fA-F]{${size * 2}}$`)
-  const decode = (hash: string): Buffer | undefined => {
-    const text = hash.slice(name.length)
-    if (!salted && hex.test(text)) return Buffer.from(text, 'hex')
-    if (!/^[A-Za-z0-9+/]+={0,2}$/.test(text)) return undefined
-    const bytes = Buffer.from(text, 'base64')
-    return (salted ? bytes.length > size : bytes.length === size) ? bytes : undefined
-  }
   const expected = salted ? `base64 of ${size} bytes and a salt` : `${size} bytes in hex or base64`
   const problem = `${name} must be followed by ${expected}. Copy the whole hash again.`
   return {
@@ -21,12 +14,14 @@ function variant (id: string, algorithm: string, size: number, salted = false): 
     rest: new RegExp(`[A-Za-z0-9+/]{${Math.ceil(size * 4 / 3)}}`),
     slow: false,
     weak: true,
-    inspect: (hash) => decode(hash) === undefined ? problem : NO_COST,
-    verify (password, hash) {
-      const stored = decode(hash)
-      if (stored === undefined) return false
+    read (hash) {
+      const text = hash.slice(name.length)
+      const stored = Buffer.from(text, !salted && hex.test(text) ? 'hex' : 'base64')
       const [digest, salt] = [stored.subarray(0, size), stored.subarray(size)]
-      return sameBytes(createHash(algorithm).update(password).update(salt).digest(), digest)
+      const hasRightSize = salted ? stored.length > size : stored.length === size
+      if (!hasRightSize || !/^[A-Za-z0-9+/]+={0,2}$/.test(text)) return problem
+      const digestOf = (password: string): Buffer => createHash(algorithm).update(password).update(salt).digest()
+      return { cost: [], matches: (password) => sameBytes(digestOf(password), digest) }
     }
   }
 }

@@ -11,15 +11,16 @@ export interface Format {
   slow: boolean
   /** Cheap to crack once the hash leaks. */
   weak: boolean
-  /** Returns the cost parameters of a well-formed hash, or what is wrong with it. Never quotes the hash. */
-  inspect: (hash: string) => Cost | string
-  verify: (password: string, hash: string) => boolean | Promise<boolean>
+  /** Reads a hash that starts with the mark, or says what is wrong with it. Never quotes the hash. */
+  read: (hash: string) => Hash | string
 }
 
-/** The work factor first, then any other parameter that changes the time taken. */
-export type Cost = readonly number[]
-
-export const NO_COST: Cost = []
+/** A hash that is well-formed and affordable. */
+export interface Hash {
+  /** The work factor first, then any other parameter that changes the time taken. */
+  cost: readonly number[]
+  matches: (password: string) => boolean | Promise<boolean>
+}
 
 /** The `rest` of a mark that spans the whole hash. */
 export const NOTHING_MORE = /(?:)/
@@ -60,4 +61,12 @@ export function sameBytes (a: Uint8Array, b: Uint8Array): boolean {
 export function fromBase64 (text: string): Buffer | undefined {
   const [, digits] = /^([A-Za-z0-9+/]*)={0,2}$/.exec(text) ?? []
   return digits === undefined || digits.length % 4 === 1 ? undefined : Buffer.from(digits, 'base64')
+}
+
+/** Decodes the named groups of a hash's pattern: `salt` in text or `salt64` in base64, and `key` in hex or `key64`. */
+export function saltAndKey (groups: Partial<Record<string, string>>): { salt: Buffer, key: Buffer } | undefined {
+  const salt = groups.salt64 === undefined ? Buffer.from(groups.salt ?? '') : fromBase64(groups.salt64)
+  const key = groups.key64 === undefined ? Buffer.from(groups.key ?? '', 'hex') : fromBase64(groups.key64)
+  // An empty key would match every password.
+  return salt === undefined || key === undefined || key.length === 0 ? undefined : { salt, key }
 }

@@ -1,6 +1,6 @@
 import { hasControl } from '../../core/text'
 import { keyedDigest } from '../keyed-digest'
-import { type Format, NO_COST, sameBytes } from './format'
+import { type Format, sameBytes } from './format'
 
 export const PLAIN = '{PLAIN}'
 
@@ -13,9 +13,11 @@ export const plain: Format = {
   rest: /(?!)/,
   slow: false,
   weak: true,
-  inspect: (stored) => hasControl(stored)
-    ? 'this password has a line break or another control character, which no client may send. Trim the value.'
-    : NO_COST,
-  // Comparing digests hides the stored password's length as well as its content.
-  verify: (password, stored) => sameBytes(digestOf(password), digestOf(stored.slice(PLAIN.length)))
+  read (stored) {
+    if (hasControl(stored)) {
+      return 'this password has a line break or another control character, which no client may send. Trim the value.'
+    }
+    // Comparing digests hides the stored password's length as well as its content.
+    return { cost: [], matches: (password) => sameBytes(digestOf(password), digestOf(stored.slice(PLAIN.length))) }
+  }
 }
