@@ -148,6 +148,8 @@ export class Guard {
       verdict = this.#responder.logFault(attempt, thrown)
     }
     if (reply === undefined || done === undefined) return verdict
+    // A closing server ends only the connections that are idle just then, and would wait for this one's keep-alive.
+    if (this.shared.pool.isClosing && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
 
     let refusal: Error | undefined
     try {
