@@ -54,7 +54,7 @@ async function load (instance: FastifyInstance, options: BasicAuthOptions): Prom
   const heldGuesses = heldGuessesOf.get(table) ?? new HeldGuesses()
   heldGuessesOf.set(table, heldGuesses)
 
-  const shared = new SharedState(instance, registration, { warnings, heldGuesses })
+  const shared = new SharedState(instance, registration, warnings, heldGuesses)
   try {
     attach(new Registration(instance, new Guard(settings, shared), registration), table)
   } catch (error) {

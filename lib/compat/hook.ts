@@ -1,8 +1,7 @@
 // The hook of @fastify/basic-auth 6, reply for reply. docs/migration.md lists the few places where it is stricter.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { withStatus } from '../core/errors'
-import { isThenable } from '../core/maybe'
-import { isObject } from '../core/objects'
+import { isObject, isThenable } from '../core/objects'
 import type { Credentials } from '../core/user'
 import { challengeHeaderName, formatChallenge } from '../http/challenge'
 import { headerName } from '../http/header'

@@ -1,9 +1,10 @@
 // Calls the app's own functions. Whatever they throw, and however long they take, the request is refused in order.
+import { setImmediate } from 'node:timers'
 import type { OnLeave } from './attempt'
 import { CheckFailed } from './errors'
-import { isThenable } from './maybe'
+import { isThenable } from './objects'
 
-export interface CallbackOptions {
+export interface Callback {
   /** The option's name, for the log. */
   name: string
   timeout: number
@@ -15,88 +16,87 @@ export interface CallbackOptions {
 
 export type ThrownRefusal = 'rejected' | 'forbidden'
 
-interface PendingCall {
-  isOver: boolean
-  reject: (error: unknown) => void
-  onLeave: OnLeave | undefined
-  controller: AbortController | undefined
-  stopWatching: (() => void) | undefined
+/** Starts the timeouts of the calls that began in this turn of the event loop. Most end before they need one. */
+const timersToStart: Array<() => void> = []
+
+function startTimers (): void {
+  for (const startTimer of timersToStart.splice(0)) startTimer()
 }
 
-export class AppCallback {
-  /** The calls that began in this turn of the event loop. Only those that outlast it are worth a timer. */
-  #begun: PendingCall[] = []
+/** Throws a fault for anything but a refusal. */
+function refusalIn (thrown: unknown, { name, hint = '', onlyWatches }: Callback, signal?: AbortSignal): ThrownRefusal {
+  const { statusCode } = Object(thrown) as { statusCode?: unknown }
+  if (statusCode === 401 && onlyWatches !== true) return 'rejected'
+  if (statusCode === 403 && onlyWatches !== true) return 'forbidden'
+  // A callback that gives up because its client has left is not worth a log line.
+  if (signal?.aborted === true) throw new CheckFailed('unavailable')
+  throw new CheckFailed('unavailable', `${name} threw an error, so the request was refused. ${hint}`.trim(), thrown)
+}
 
-  constructor (private readonly options: CallbackOptions) {}
+/**
+ * Resolves to what `read` makes of the answer, or to the reason for a thrown 401 or 403. With `onLeave`, `invoke`
+ * gets a signal that aborts when the caller leaves, or on the timeout.
+ */
+export function callApp<T> (
+  callback: Callback, invoke: (signal: AbortSignal) => unknown, read: (answer: unknown) => T | Promise<T>,
+  onLeave?: OnLeave
+): Promise<T | ThrownRefusal> {
+  return new Promise((resolve, reject) => {
+    const controller = onLeave && new AbortController()
+    let isOver = false
+    let timer: NodeJS.Timeout | undefined
+    let stopListening: (() => void) | undefined
 
-  /**
-   * Resolves to what `read` makes of the answer, or to the reason for a thrown 401 or 403. With `onLeave`, `invoke`
-   * gets a signal that aborts when the caller leaves, or on the timeout.
-   */
-  call<T> (
-    invoke: (signal: AbortSignal) => unknown, read: (answer: unknown) => T | Promise<T>, onLeave?: OnLeave
-  ): Promise<T | ThrownRefusal> {
-    return new Promise((resolve, reject) => {
-      const controller = onLeave && new AbortController()
-      const pending: PendingCall = { isOver: false, reject, onLeave, controller, stopWatching: undefined }
-      const finish = (outcome: unknown, wasThrown = false): void => {
-        if (pending.isOver) return
-        pending.isOver = true
-        pending.stopWatching?.()
-        try {
-          resolve(wasThrown ? this.#refusalIn(outcome, controller) : read(outcome))
-        } catch (error) {
-          reject(error)
-        }
-      }
-
-      try {
-        const answer = invoke(controller?.signal as AbortSignal)
-        if (!isThenable(answer)) return finish(answer)
-        Promise.resolve(answer).then(finish, (thrown) => finish(thrown, true))
-        if (this.#begun.push(pending) === 1) setImmediate(this.#watchUnanswered)
-      } catch (thrown) {
-        finish(thrown, true)
-      }
-    })
-  }
-
-  readonly #watchUnanswered = (): void => {
-    const begun = this.#begun
-    this.#begun = []
-    for (const pending of begun) if (!pending.isOver) this.#watch(pending)
-  }
-
-  #watch (pending: PendingCall): void {
-    const { name, timeout } = this.options
-    const timer = setTimeout(() => {
-      const message = `${name} did not answer within ${timeout} ms, so the request was refused.`
-      pending.isOver = true
-      pending.stopWatching?.()
-      pending.reject(new CheckFailed('unavailable', message))
-      pending.controller?.abort(new DOMException('The callback timed out', 'TimeoutError'))
-    }, timeout)
-    // The answer is awaited even after the client has left, or hanging up would keep a guess from being counted.
-    const stopListening = pending.onLeave?.(() => {
-      timer.unref()
-      pending.controller?.abort()
-    })
-    pending.stopWatching = () => {
-      clearTimeout(timer)
+    function finish (outcome: unknown, how?: 'thrown' | 'late'): void {
+      if (isOver) return
+      isOver = true
+      if (timer !== undefined) clearTimeout(timer)
       stopListening?.()
+      if (how === 'late') return reject(outcome)
+      try {
+        resolve(how === 'thrown' ? refusalIn(outcome, callback, controller?.signal) : read(outcome))
+      } catch (error) {
+        reject(error)
+      }
     }
-  }
 
-  /** Throws a fault for anything but a refusal. */
-  #refusalIn (thrown: unknown, controller: AbortController | undefined): ThrownRefusal {
-    const { name, hint = '', onlyWatches = false } = this.options
-    const { statusCode } = Object(thrown) as { statusCode?: unknown }
-    if (statusCode === 401 && !onlyWatches) return 'rejected'
-    if (statusCode === 403 && !onlyWatches) return 'forbidden'
-    // A callback that gives up because its client has left is not worth a log line.
-    if (controller?.signal.aborted === true) throw new CheckFailed('unavailable')
-    throw new CheckFailed('unavailable', `${name} threw an error, so the request was refused. ${hint}`.trim(), thrown)
-  }
+    function startTimer (): void {
+      if (isOver) return
+      const { name, timeout } = callback
+      timer = setTimeout(() => {
+        const message = `${name} did not answer within ${timeout} ms, so the request was refused.`
+        finish(new CheckFailed('unavailable', message), 'late')
+        controller?.abort(new DOMException('The callback timed out', 'TimeoutError'))
+      }, timeout)
+      // The answer is awaited even after the client has left, or hanging up would keep a guess from being counted.
+      stopListening = onLeave?.(() => {
+        timer?.unref()
+        controller?.abort()
+      })
+    }
+
+    try {
+      const answer = invoke(controller?.signal as AbortSignal)
+      if (!isThenable(answer)) return finish(answer)
+      Promise.resolve(answer).then(finish, (thrown) => finish(thrown, 'thrown'))
+      if (timersToStart.push(startTimer) === 1) setImmediate(startTimers)
+    } catch (thrown) {
+      finish(thrown, 'thrown')
+    }
+  })
+}
+
+// Only names and destructuring. A default or a rest parameter, which `length` would not count, does not match.
+const PLAIN_PARAMETERS = /^(?:async\s*)?(?:function\b\s*)?[\w$]*\s*(?:=>|\([\w$\s,:{}[\]]*\)\s*(?:=>|\{))/
+const HIDES_ITS_USE = /\b(?:arguments|eval)\b|\[native code\]/
+
+/**
+ * Whether a function could get hold of a signal as its argument number `position`, since making one costs more than
+ * all the rest of a login. A wrapper, a bound function, a proxy and anything unusual all count as yes.
+ */
+export function mayTakeSignal (callback: (...args: never[]) => unknown, position: number): boolean {
+  const source = Function.prototype.toString.call(callback)
+  return callback.length >= position || !PLAIN_PARAMETERS.test(source) || HIDES_ITS_USE.test(source)
 }
 
 /** For functions that must answer at once. A promise is a bad result, and its rejection must not end the process. */

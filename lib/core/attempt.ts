@@ -17,13 +17,8 @@ export interface Address {
 }
 
 /** One request on its way through one guard, and what is known of it so far. */
-export interface Attempt {
-  readonly request: FastifyRequest
-  /** Undefined under `authenticate`, which sends nothing. */
-  readonly reply: FastifyReply | undefined
-  /** The value of the header that carries the credentials. */
-  readonly header: unknown
-  /** Its keyed digest, where the cache can find a login by it. */
+export class Attempt {
+  /** The header's keyed digest, where the cache can find a login by it. */
   headerDigest: string | undefined
   /** What the client sent. The shortcut for a known header decodes nothing, and leaves this undefined. */
   credentials: Credentials | undefined
@@ -36,23 +31,10 @@ export interface Attempt {
   /** Why the request needs no login. */
   exempt: 'optional' | 'bypass' | undefined
   /** Milliseconds until a lock ends. */
-  lockedFor: number
+  lockedFor = 0
   /** Set where the client can tell that the password is wrong, even if its login ends with no verdict. */
-  isDisproved: boolean
-}
+  isDisproved = false
 
-export function newAttempt (request: FastifyRequest, reply: FastifyReply | undefined, header: unknown): Attempt {
-  return {
-    request,
-    reply,
-    header,
-    headerDigest: undefined,
-    credentials: undefined,
-    address: undefined,
-    account: undefined,
-    user: undefined,
-    exempt: undefined,
-    lockedFor: 0,
-    isDisproved: false
-  }
+  /** `header` carries the credentials. There is no `reply` under `authenticate`, which sends nothing. */
+  constructor (readonly request: FastifyRequest, readonly header: unknown, readonly reply?: FastifyReply) {}
 }

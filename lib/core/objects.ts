@@ -1,3 +1,12 @@
+import { detach } from './text'
+
+/** What the app's code may give: a value, or a promise of it, which may be a library's own. */
+export type Awaitable<T> = T | PromiseLike<T>
+
+export function isThenable (value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as { then?: unknown } | null | undefined)?.then === 'function'
+}
+
 export function isObject (value: unknown): value is object {
   return typeof value === 'object' && value !== null
 }
@@ -28,5 +37,15 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
     super.set(key, value)
     if (this.size > this.max) this.delete(this.keys().next().value as Key)
     return this
+  }
+}
+
+/** For work on a text that comes again and again, where a look-up is much cheaper. It keeps no undefined. */
+export function remembered<T> (max: number, compute: (text: string) => T): (text: string) => T {
+  const results = new BoundedMap<string, T>(max)
+  return (text) => {
+    let result = results.get(text)
+    if (result === undefined && (result = compute(text)) !== undefined) results.set(detach(text), result)
+    return result
   }
 }

@@ -1,8 +1,8 @@
 // One set of settings, compiled, and the order of its checks: where a request comes from, who it is, what it may do.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { type Attempt, newAttempt, type Verdict } from '../core/attempt'
+import { Attempt, type Verdict } from '../core/attempt'
 import type { BasicAuthUser } from '../core/user'
-import { isHttps } from '../http/client'
+import { isHttps, streamOf } from '../http/client'
 import { headerName } from '../http/header'
 import type { Lockout, UserSet } from '../lockout/lockout'
 import type { AddressOptions } from '../options/parts'
@@ -15,11 +15,6 @@ import { Rights } from './rights'
 import type { SharedState } from './shared-state'
 
 export type Done = (error?: Error) => void
-
-/** A falsy error would open the route. */
-function asError (thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error('A refusal could not be built')
-}
 
 export class Guard {
   readonly #headerName: string
@@ -46,15 +41,15 @@ export class Guard {
   }
 
   run (request: FastifyRequest, reply: FastifyReply, done: Done): void {
-    const attempt = newAttempt(request, reply, request.headers[this.#headerName])
+    const attempt = new Attempt(request, request.headers[this.#headerName], reply)
     const identified = this.#identify(attempt)
     // `done` runs the rest of the request, so it stays outside of every `try`.
-    if (identified === undefined && this.#admitsAtOnce(attempt, reply)) done()
+    if (identified === undefined && this.#admitsAtOnce(attempt)) done()
     else this.#decide(attempt, identified, done)
   }
 
   async authenticate (request: FastifyRequest): Promise<AuthenticateResult> {
-    const attempt = newAttempt(request, undefined, request.headers[this.#headerName])
+    const attempt = new Attempt(request, request.headers[this.#headerName])
     return this.#responder.result(attempt, await this.#decide(attempt, this.#identify(attempt)))
   }
 
@@ -110,12 +105,12 @@ export class Guard {
   }
 
   /** Lets an identified request in, if that takes no promise. Otherwise `#decide` says why not. */
-  #admitsAtOnce (attempt: Attempt, reply: FastifyReply): boolean {
+  #admitsAtOnce (attempt: Attempt): boolean {
     if (this.#rights.hasCallbacks || this.#responder.hasOnSuccess) return false
     try {
       if (this.#rights.check(attempt) !== undefined) return false
       this.#noteUser(attempt)
-      return this.#responder.admit(attempt, reply)
+      return this.#responder.admit(attempt)
     } catch {
       return false
     }
@@ -149,14 +144,15 @@ export class Guard {
     }
     if (reply === undefined || done === undefined) return verdict
     // A closing server ends only the connections that are idle just then, and would wait for this one's keep-alive.
-    if (this.shared.pool.isClosing && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
+    if (this.shared.pool.isClosing && streamOf(reply.request) === undefined) reply.header('connection', 'close')
 
     let refusal: Error | undefined
     try {
-      const isAdmitted = verdict === undefined && !this.#responder.hasOnSuccess && this.#responder.admit(attempt, reply)
+      const isAdmitted = verdict === undefined && !this.#responder.hasOnSuccess && this.#responder.admit(attempt)
       if (!isAdmitted) refusal = await this.#responder.conclude(attempt, verdict, reply)
     } catch (thrown) {
-      refusal = asError(thrown)
+      // A falsy error would open the route.
+      refusal = thrown instanceof Error ? thrown : new Error('A refusal could not be built')
     }
     done(refusal)
     return verdict

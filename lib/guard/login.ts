@@ -1,11 +1,11 @@
 // Who a request is from. A shortcut admits a header that has logged in before, and `#logIn` decides all else.
 import type { FastifyRequest } from 'fastify'
-import { AppCallback, type ThrownRefusal } from '../core/app-callback'
+import { callApp } from '../core/app-callback'
 import type { Attempt, Verdict } from '../core/attempt'
 import type { Reason } from '../core/errors'
 import { type Account, type Credentials, isSameLogin } from '../core/user'
 import { clientOf } from '../http/client'
-import { headerName, type Parsed, parseExtracted, parseHeader } from '../http/header'
+import { headerName, parseExtracted, parseHeader } from '../http/header'
 import type { Lockout, Place } from '../lockout/lockout'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
@@ -45,24 +45,19 @@ function vouchesFor (known: KnownHeader, account: Found, attempt: Attempt): acco
 
 export class LoginChecker {
   readonly #sources: UserSources
-  readonly #extract: ((attempt: Attempt) => Promise<Parsed | ThrownRefusal>) | undefined
 
   /** `lockouts` are the guard's own, and under `protect` also those of the route's hooks. */
   constructor (
     readonly settings: Settings, readonly lockouts: readonly Lockout[], private readonly shared: SharedState
   ) {
-    const { extract, timeout } = settings
-    const callback = new AppCallback({ name: 'extract', timeout })
     this.#sources = shared.sourcesFor(settings)
-    this.#extract = extract && (({ request }) =>
-      callback.call(() => extract.call(shared.instance, request), (result) => parseExtracted(result, settings)))
   }
 
   /** Sets `attempt.account`, or resolves to the reason why not. It gives no promise where the shortcut has admitted. */
   check (attempt: Attempt): Promise<Verdict> | undefined {
     const request: NotedRequest = attempt.request
     const latest = request[LOGINS]
-    const known = this.#extract === undefined ? this.#sources.findHeader(attempt) : undefined
+    const known = this.settings.extract === undefined ? this.#sources.findHeader(attempt) : undefined
     if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
 
     let verdict: Promise<Verdict> | undefined
@@ -80,7 +75,7 @@ export class LoginChecker {
 
   /** What the client sent, for the rare use that needs it after the shortcut. */
   credentialsOf ({ credentials, header }: Attempt): Credentials | undefined {
-    const parsed = credentials ?? (this.#extract === undefined ? parseHeader(header, this.settings) : 'missing')
+    const parsed = credentials ?? (this.settings.extract ? 'missing' : parseHeader(header, this.settings))
     return typeof parsed === 'string' ? undefined : parsed
   }
 
@@ -136,7 +131,8 @@ export class LoginChecker {
   /** `row` is the answer of `findUser`, where the shortcut has asked for it. */
   async #logIn (attempt: Attempt, latest?: EarlierLogin, row?: Promise<Found>): Promise<Verdict> {
     const sources = this.#sources
-    const sent = this.#extract === undefined ? parseHeader(attempt.header, this.settings) : await this.#extract(attempt)
+    const { extract } = this.settings
+    const sent = extract ? await this.#extract(extract, attempt) : parseHeader(attempt.header, this.settings)
     if (typeof sent === 'string') return sent
     attempt.credentials = sent
 
@@ -180,6 +176,12 @@ export class LoginChecker {
       // This runs for a client that has hung up too, or that would make its guess free.
       if (places.length > 0) await Promise.all(places.map((leave) => leave(result)))
     }
+  }
+
+  #extract (extract: NonNullable<Settings['extract']>, { request }: Attempt): Promise<Credentials | Reason> {
+    const { settings, shared: { instance } } = this
+    const invoke = (): unknown => extract.call(instance, request)
+    return callApp({ name: 'extract', timeout: settings.timeout }, invoke, (result) => parseExtracted(result, settings))
   }
 
   /** A second hook on a request takes the first one's verdict. `authenticate` always asks anew. */

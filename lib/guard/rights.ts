@@ -1,5 +1,5 @@
 // What a user may do, once it is known who that is. None of this is ever cached.
-import { AppCallback, badResult } from '../core/app-callback'
+import { badResult, callApp } from '../core/app-callback'
 import type { Attempt, Verdict } from '../core/attempt'
 import { isObject } from '../core/objects'
 import type { BasicAuthUser, Schedule } from '../core/user'
@@ -32,17 +32,13 @@ export class Rights {
   readonly hasCallbacks: boolean
   readonly #schedules: Schedule[]
   readonly #requirements: Requirement[]
-  readonly #enrich: AppCallback
-  readonly #authorize: AppCallback
   readonly #rows: RowReader
 
   constructor (private readonly settings: Settings, private readonly context: SourceContext) {
-    const { rules, enrich, timeout } = settings
+    const { rules, enrich } = settings
     this.hasCallbacks = typeof enrich === 'function' || rules.authorize.length > 0
     this.#schedules = rules.schedule.map((option) => compileSchedule(option, 'schedule'))
     this.#requirements = [...rules.roles.map(requireAnyRole), ...rules.claims.flatMap(requireClaims)]
-    this.#enrich = new AppCallback({ name: 'enrich', timeout })
-    this.#authorize = new AppCallback({ name: 'authorize', timeout, hint: 'Return false to refuse a user.' })
     this.#rows = new RowReader('enrich', context.warnings)
   }
 
@@ -56,17 +52,19 @@ export class Rights {
 
   /** All rules. The callbacks may change `user`. */
   async checkWithCallbacks (attempt: Attempt, user: BasicAuthUser): Promise<Verdict> {
-    const { enrich, rules } = this.settings
+    const { enrich, rules, timeout } = this.settings
     const { instance } = this.context
     const { request } = attempt
 
     let verdict: Verdict
     if (typeof enrich === 'function') {
-      verdict = await this.#enrich.call(() => enrich.call(instance, user, request), (added) => this.#add(user, added))
+      const invoke = (): unknown => enrich.call(instance, user, request)
+      verdict = await callApp({ name: 'enrich', timeout }, invoke, (added) => this.#add(user, added))
     }
     verdict ??= this.check(attempt, user)
     for (const authorize of rules.authorize) {
-      verdict ??= await this.#authorize.call(
+      verdict ??= await callApp(
+        { name: 'authorize', timeout, hint: 'Return false to refuse a user.' },
         () => authorize.call(instance, user, request),
         (answer): Verdict => answer === true ? undefined : 'forbidden'
       )

@@ -15,14 +15,9 @@ import { FileUsers, listUsers, type UserList } from '../users/list'
 import type { SourceContext } from '../users/row'
 import { UserSources } from '../users/sources'
 
-interface Entry<Value extends object> {
-  key: readonly unknown[]
-  value: WeakRef<Value>
-}
-
 /** Builds one value for each list of settings. It holds them weakly, since an app may call `.with()` per request. */
 class Memo<Value extends object> {
-  #entries: Array<Entry<Value>> = []
+  #entries: Array<{ key: readonly unknown[], value: WeakRef<Value> }> = []
 
   get (key: readonly unknown[], build: () => Value): Value {
     this.#entries = this.#entries.filter(({ value }) => value.deref() !== undefined)
@@ -36,12 +31,6 @@ class Memo<Value extends object> {
   values (): Value[] {
     return this.#entries.flatMap(({ value }) => value.deref() ?? [])
   }
-}
-
-/** What all registrations of one app share. */
-export interface AppState {
-  warnings: Warnings
-  heldGuesses: HeldGuesses
 }
 
 // Guards that agree in these options share one list of users, and one cache.
@@ -61,8 +50,6 @@ function describeSources ({ users = {}, htpasswd, findUser, validate }: Settings
 
 /** What the guards of one registration share: users, files, caches, lockout stores and a share of the pool. */
 export class SharedState implements SourceContext {
-  readonly warnings: Warnings
-  readonly heldGuesses: HeldGuesses
   readonly proxyTrust: ProxyTrust
   readonly lockoutStores: LockoutStores
   readonly pool: PoolShare
@@ -72,10 +59,11 @@ export class SharedState implements SourceContext {
   #userSets = 0
   #isReady = false
 
-  constructor (readonly instance: FastifyInstance, private readonly settings: RegistrationSettings, app: AppState) {
-    const { warnings, heldGuesses } = app
-    this.warnings = warnings
-    this.heldGuesses = heldGuesses
+  /** `warnings` and `heldGuesses` belong to the whole app. */
+  constructor (
+    readonly instance: FastifyInstance, private readonly settings: RegistrationSettings,
+    readonly warnings: Warnings, readonly heldGuesses: HeldGuesses
+  ) {
     this.proxyTrust = new ProxyTrust(warnings)
     this.lockoutStores = new LockoutStores(warnings, heldGuesses)
     const limits = withDefaults<typeof PoolSchema, 'threads'>(PoolSchema, settings.pool)
@@ -122,9 +110,9 @@ export class SharedState implements SourceContext {
   #fileFor ({ htpasswd, caseSensitiveUsernames: caseSensitive }: Settings): UserList | undefined {
     if (htpasswd === undefined) return undefined
     const given = typeof htpasswd === 'string' ? { path: htpasswd } : htpasswd
-    const options = { ...withDefaults<typeof HtpasswdSchema, 'groups'>(HtpasswdSchema, given), caseSensitive }
-    const key = JSON.stringify(options)
-    const file = this.#files.get(key) ?? new FileUsers(options, this.warnings)
+    const options = withDefaults<typeof HtpasswdSchema, 'groups'>(HtpasswdSchema, given)
+    const key = JSON.stringify([options, caseSensitive])
+    const file = this.#files.get(key) ?? new FileUsers(options, caseSensitive, this.warnings)
     this.#files.set(key, file)
     return file
   }

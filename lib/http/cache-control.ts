@@ -2,10 +2,12 @@
 // request had an Authorization header, and a browser reuses them whoever asks next.
 import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Attempt } from '../core/attempt'
+import { remembered } from '../core/objects'
 import { beforeHead, withHeadListener, withReply, type WriteHead } from './response'
 
 /** For `Vary`, where `extract` may read the credentials from any part of the request. */
-const ANY_HEADER = '*'
+export const ANY_HEADER = '*'
 
 /** These speak to shared caches alone, and win over `Cache-Control` there: RFC 9213's, nginx's and those of CDNs. */
 const FOR_SHARED_CACHES = /-cache-control$|^(?:x-accel-expires|surrogate-control|edge-control)$/i
@@ -20,19 +22,7 @@ const LIST_MEMBER = /(?:[^,"]|"[^"]*"?)+/g
 // `private="set-cookie"` lets a shared cache store all the rest.
 const ALLOWS_SHARING = /^(?:public$|(?:s-maxage|private)\s*=)/i
 
-/** An app sends the same few names and values again and again, and a look-up is much cheaper than a match. */
-function remembered<T> (compute: (text: string) => T): (text: string) => T {
-  const results = new Map<string, T>()
-  return (text) => {
-    let result = results.get(text)
-    if (result !== undefined) return result
-    if (results.size === 256) results.clear()
-    results.set(text, result = compute(text))
-    return result
-  }
-}
-
-const roleOf = remembered((name) => {
+const roleOf = remembered(256, (name) => {
   if (FOR_SHARED_CACHES.test(name)) return 'for-shared-caches'
   return ALLOWS_REUSE.test(name) ? 'allows-reuse' : 'other'
 })
@@ -45,7 +35,7 @@ function has (members: string[], wanted: string): boolean {
   return members.some((member) => member.toLowerCase() === wanted)
 }
 
-const privateFormOf = remembered((cacheControl) => {
+const privateFormOf = remembered(256, (cacheControl) => {
   const directives = membersOf(cacheControl).filter((directive) => !ALLOWS_SHARING.test(directive))
   const isUnstored = has(directives, 'no-store')
   if (!isUnstored && !has(directives, 'private')) directives.unshift('private')
@@ -53,12 +43,7 @@ const privateFormOf = remembered((cacheControl) => {
 })
 
 function addToVary (response: ServerResponse, name: string): void {
-  const present = response.getHeader('vary')
-  if (present === undefined || name === ANY_HEADER) {
-    response.setHeader('vary', name)
-    return
-  }
-  const names = membersOf(String(present))
+  const names = name === ANY_HEADER ? [] : membersOf(String(response.getHeader('vary') ?? ''))
   if (!has(names, name) && !has(names, ANY_HEADER)) response.setHeader('vary', [...names, name].join(', '))
 }
 
@@ -106,29 +91,24 @@ function privateWriteHead (credentialsHeader: string): WriteHead {
 
 const privateWriteHeads: Record<string, WriteHead> = Object.setPrototypeOf({}, null)
 
-/** Makes a reply private as it leaves. `credentialsHeader` is in lower case, and undefined under `extract`. */
-export function keepPrivate (reply: FastifyReply, credentialsHeader = ANY_HEADER): void {
-  const { raw } = reply
+/** Makes a reply private as it leaves. `credentialsHeader` is in lower case. */
+export function keepPrivate ({ request, reply }: Attempt, credentialsHeader: string): void {
   const writeHead = privateWriteHeads[credentialsHeader] ??= privateWriteHead(credentialsHeader)
-  if (raw.writeHead === nodeWriteHead) raw.writeHead = writeHead
-  else if (raw.writeHead !== writeHead) keepPrivateInFull(reply, credentialsHeader)
+  if (reply?.raw.writeHead === nodeWriteHead) reply.raw.writeHead = writeHead
+  else if (reply?.raw.writeHead !== writeHead) keepPrivateInFull(request, reply, credentialsHeader)
 }
 
-/** Apart from `keepPrivate`, which would otherwise allocate this closure's scope for every reply. */
-function keepPrivateInFull (reply: FastifyReply, credentialsHeader: string): void {
-  beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
-}
-
-/** For `authenticate`, which gets no reply. */
-export function keepReplyPrivate (request: FastifyRequest, credentialsHeader?: string): void {
-  withReply(request, (reply) => keepPrivate(reply, credentialsHeader))
+/** Apart from `keepPrivate`, which would otherwise allocate these closures' scope for every reply. */
+function keepPrivateInFull (request: FastifyRequest, reply: FastifyReply | undefined, credentialsHeader: string): void {
+  if (reply === undefined) withReply(request, (linked) => keepPrivateInFull(request, linked, credentialsHeader))
+  else beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
 }
 
 /**
  * Keeps a refusal out of every cache, which would serve it to the right login too. That includes a redirect that the
  * app makes of it. If the reply is a success after all, as when another strategy admits the request, it is private.
  */
-export function keepUnstored (reply: FastifyReply, credentialsHeader = ANY_HEADER): void {
+export function keepUnstored (reply: FastifyReply, credentialsHeader: string): void {
   beforeHead(reply, (response, statusCode) => {
     if (statusCode < 300 || statusCode === 304) makePrivate(response, statusCode, credentialsHeader)
     else setCacheControl(response, response.getHeaderNames(), 'no-store')

@@ -1,10 +1,10 @@
 // The challenge and the other headers of a refusal. Inside @fastify/auth our refusal is not the last word, so they are
 // settled only when the reply leaves.
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
+import type { OutgoingHttpHeader } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { atOnce } from '../core/app-callback'
 import { CheckFailed } from '../core/errors'
-import { sendableRealm } from '../core/realm'
+import { sendableRealm } from '../core/text'
 import type { Settings } from '../options/settings'
 import { watchRefusal } from './refused-requests'
 import { beforeHead, linesOf, sendTextAsBytes } from './response'
@@ -26,14 +26,6 @@ export function formatChallenge (realm: string | undefined, utf8: boolean): stri
   return `Basic ${parameters.join(', ')}`.trim()
 }
 
-/** The headers of one refusal. */
-export interface RefusalHeaders {
-  statusCode: number
-  challengeHeader: string
-  challenge: string | undefined
-  retryAfter: string | undefined
-}
-
 export function asksForLogin (statusCode: number): boolean {
   return statusCode === 401 || statusCode === 407
 }
@@ -44,37 +36,27 @@ function withChallenge (present: OutgoingHttpHeader | undefined, challenge: stri
   return linesOf(present).includes(challenge) ? present : [...linesOf(present), challenge]
 }
 
-/** Another strategy may have overwritten our challenge, or admitted the request. */
-function settle (response: ServerResponse, statusCode: number, refusal: RefusalHeaders): void {
-  const { challengeHeader, challenge, retryAfter } = refusal
-
-  // Fastify gives an error a length even where `reply.trailer` makes it chunked, which RFC 9112 section 6.2 forbids.
-  if (response.hasHeader('transfer-encoding')) response.removeHeader('content-length')
-
-  const hasOurRetryAfter = retryAfter !== undefined && response.getHeader('retry-after') === retryAfter
-  if (hasOurRetryAfter && statusCode < 400) response.removeHeader('retry-after')
-  if (challenge === undefined) return
-
-  const present = response.getHeader(challengeHeader)
-  if (asksForLogin(statusCode)) {
-    response.setHeader(challengeHeader, withChallenge(present, challenge))
-    return
-  }
-  const others = linesOf(present).filter((line) => line !== challenge)
-  if (others.length > 0) response.setHeader(challengeHeader, others)
-  else response.removeHeader(challengeHeader)
-}
-
 /** Puts a refusal's status and headers on the reply, where an error handler that only sends a body keeps them. */
-export function setRefusalHeaders (reply: FastifyReply, refusal: RefusalHeaders): void {
-  const { statusCode, challengeHeader, challenge, retryAfter } = refusal
-  reply.code(statusCode)
+export function setRefusalHeaders (reply: FastifyReply, status: number, challenge?: string, retryAfter?: string): void {
+  const name = challengeHeaderName(status === 407)
+  reply.code(status)
   if (retryAfter !== undefined) reply.header('retry-after', retryAfter)
-  if (challenge !== undefined) {
-    reply.header(challengeHeader, withChallenge(reply.getHeader(challengeHeader), challenge))
-    // Browsers read a realm as Latin-1.
-    if (/[\xa0-\xff]/.test(challenge)) sendTextAsBytes(reply)
-  }
-  beforeHead(reply, (response, finalStatus) => settle(response, finalStatus, refusal))
+  if (challenge !== undefined) reply.header(name, withChallenge(reply.getHeader(name), challenge))
+  // Browsers read a realm as Latin-1.
+  if (challenge !== undefined && /[\xa0-\xff]/.test(challenge)) sendTextAsBytes(reply)
+
+  beforeHead(reply, (response, finalStatus) => {
+    // Fastify gives an error a length even where `reply.trailer` makes it chunked, which RFC 9112 section 6.2 forbids.
+    if (response.hasHeader('transfer-encoding')) response.removeHeader('content-length')
+
+    // Another strategy may have admitted the request, or overwritten our challenge.
+    if (finalStatus < 400 && response.getHeader('retry-after') === retryAfter) response.removeHeader('retry-after')
+    if (challenge === undefined) return
+    const present = response.getHeader(name)
+    const others = linesOf(present).filter((line) => line !== challenge)
+    if (asksForLogin(finalStatus)) response.setHeader(name, withChallenge(present, challenge))
+    else if (others.length > 0) response.setHeader(name, others)
+    else response.removeHeader(name)
+  })
   watchRefusal(reply)
 }

@@ -1,15 +1,12 @@
 // What is known of a request's client: its address, whether its connection is encrypted, and when it leaves.
 import type { EventEmitter } from 'node:events'
+import type { Http2ServerRequest } from 'node:http2'
 import { isIP, SocketAddress } from 'node:net'
 import type { FastifyRequest } from 'fastify'
 import type { Address, Attempt, OnLeave } from '../core/attempt'
-import { BoundedMap } from '../core/objects'
-import { detach } from '../core/text'
+import { remembered } from '../core/objects'
 
 const MAX_TEXT_LENGTH = 64
-
-/** Parsing costs microseconds, so recent answers are kept. They depend on the text alone. */
-const recent = new BoundedMap<string, Address>(4096)
 
 function firstHalfOf (ipv6: string): string {
   const [head = [], tail = []] = ipv6.split('::').map((side) => side === '' ? [] : side.split(':'))
@@ -29,23 +26,14 @@ export function parseAddress (given: string): Address | undefined {
 }
 
 /** Reads an address as proxies write it: perhaps with the client's port, and IPv6 perhaps in brackets. */
-export function parseClientAddress (given: string): Address | undefined {
+export const parseClientAddress = remembered(4096, (given): Address | undefined => {
   const [, bracketed] = /^\[([^\]]+)\](?::\d{1,5})?$/.exec(given) ?? []
   return parseAddress(bracketed ?? given) ?? parseAddress(given.replace(/:\d{1,5}$/, ''))
-}
-
-function lookUp (ip: string | undefined): Address | undefined {
-  if (typeof ip !== 'string') return undefined
-  const known = recent.get(ip)
-  if (known !== undefined) return known
-  const address = parseClientAddress(ip)
-  if (address !== undefined) recent.set(detach(ip), address)
-  return address
-}
+})
 
 /** Null on a unix socket, and where a proxy has forwarded something that is no address. */
 export function addressOf (attempt: Attempt): Address | null {
-  if (attempt.address === undefined) attempt.address = lookUp(attempt.request.ip) ?? null
+  if (attempt.address === undefined) attempt.address = parseClientAddress(attempt.request.ip ?? '') ?? null
   return attempt.address
 }
 
@@ -63,6 +51,11 @@ const SECURE_SCHEME = /^(?:https|wss)$/i
  */
 export function isHttps ({ protocol }: FastifyRequest): boolean {
   return protocol === 'https' || SECURE_SCHEME.test(protocol)
+}
+
+/** Under HTTP/2 a request has a stream of its own, and the connection is not ours to close. */
+export function streamOf ({ raw }: FastifyRequest): Http2ServerRequest['stream'] | undefined {
+  return raw.httpVersionMajor === 2 ? (raw as unknown as Http2ServerRequest).stream : undefined
 }
 
 // One listener per connection, however many pipelined requests wait on it.
@@ -83,17 +76,12 @@ function listenersOf (connection: EventEmitter): Set<() => void> {
  * Tells when a request's client leaves. This watches the connection, because `request.signal` and the request's own
  * `close` also fire once a body has been read.
  */
-export function onLeaveOf ({ raw }: FastifyRequest): OnLeave {
+export function onLeaveOf (request: FastifyRequest): OnLeave {
   return (listener) => {
-    // Under HTTP/2 each request has a stream of its own.
-    const connection = (raw as { stream?: typeof raw.socket }).stream ?? raw.socket
-    if (typeof connection?.once !== 'function') return () => {}
-    if (connection.destroyed) {
-      listener()
-      return () => {}
-    }
-    const listeners = listenersOf(connection)
-    listeners.add(listener)
+    const connection = streamOf(request) ?? request.raw.socket
+    if (connection?.destroyed) listener()
+    if (typeof connection?.once !== 'function' || connection.destroyed) return () => {}
+    const listeners = listenersOf(connection).add(listener)
     return () => listeners.delete(listener)
   }
 }

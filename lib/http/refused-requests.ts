@@ -1,6 +1,6 @@
 // What becomes of a refused request whose client is still sending, or has asked for an upgrade.
-import type { Http2ServerRequest } from 'node:http2'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { streamOf } from './client'
 import { beforeEnd, beforeHead, linkReply, withReply } from './response'
 
 /** How long a refused body may take to arrive, in milliseconds. */
@@ -10,11 +10,6 @@ const IS_WATCHED = Symbol('fastify-basic-guard.isWatched')
 
 /** For each server, the way to give up on each body that is still arriving. */
 const discarding = new WeakMap<FastifyInstance['server'], Set<() => void>>()
-
-/** Under HTTP/2 a request has a stream of its own, and the connection is not ours to close. */
-function streamOf ({ raw }: FastifyRequest): Http2ServerRequest['stream'] | undefined {
-  return raw.httpVersionMajor === 2 ? (raw as unknown as Http2ServerRequest).stream : undefined
-}
 
 function hasUnreadBody (request: FastifyRequest): boolean {
   const { raw, headers } = request

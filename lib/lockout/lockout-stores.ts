@@ -23,16 +23,11 @@ interface Use {
   by: CountBy
 }
 
-function checkTarget (who: UnlockTarget): { username: string | undefined, network: string | undefined } {
-  const { username, ip } = who ?? {}
-  if ((username ?? ip) === undefined || (username !== undefined && typeof username !== 'string')) {
-    throw invalidOption('unlock', 'needs { username }, { ip } or both, as strings.')
-  }
-  if (ip === undefined) return { username, network: undefined }
-  // A store's own keys show an IPv6 client as its /64.
+/** What `ip` is counted under. A store's own keys show an IPv6 client as its /64, so that form is taken too. */
+function networkOf (ip: string): string {
   const address = parseClientAddress(String(ip).replace(/(?<=:)\/64$/, ''))
   if (address === undefined) throw invalidOption('unlock.ip', 'is not an IP address. Give one such as "203.0.113.7".')
-  return { username, network: address.network }
+  return address.network
 }
 
 /** Undefined where the target has no part that `by` counts by. */
@@ -65,15 +60,15 @@ export class LockoutStores {
   }
 
   async unlock (who: UnlockTarget): Promise<void> {
-    const { username, network } = checkTarget(who)
-    const unlocking = []
-    for (const { store, uses } of this.#stores.values()) {
-      for (const use of uses.values()) {
-        const filter = filterFor(use, username, network)
-        if (filter !== undefined) unlocking.push(store.unlock(filter))
-      }
+    const { username, ip } = who ?? {}
+    if ((username ?? ip) === undefined || (username !== undefined && typeof username !== 'string')) {
+      throw invalidOption('unlock', 'needs { username }, { ip } or both, as strings.')
     }
-    await Promise.all(unlocking)
+    const network = ip === undefined ? undefined : networkOf(ip)
+    await Promise.all([...this.#stores.values()].flatMap(({ store, uses }) => {
+      const filters = [...uses.values()].flatMap((use) => filterFor(use, username, network) ?? [])
+      return filters.map((filter) => store.unlock(filter))
+    }))
   }
 
   close (): void {

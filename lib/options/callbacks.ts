@@ -1,7 +1,7 @@
 // The functions that an app can give as options.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Reason } from '../core/errors'
-import type { Awaitable } from '../core/maybe'
+import type { Awaitable } from '../core/objects'
 import type { BasicAuthUser, Credentials, UserId } from '../core/user'
 import type { ScheduleOption } from './schedule'
 

@@ -1,5 +1,5 @@
 // What `lockout.store` must be.
-import type { Awaitable } from '../core/maybe'
+import type { Awaitable } from '../core/objects'
 
 /** Whose guesses are counted together. A part that `by` leaves out is `''`. */
 export interface LockoutKey {

@@ -24,10 +24,7 @@ const COSTS: Record<Algorithm, { usual: number, min: number, max: number }> = {
   sha512: SHA_CRYPT
 }
 
-export interface HashSettings {
-  algorithm: Algorithm
-  cost: number
-}
+export type HashSettings = Required<HashOptions>
 
 export const ALGORITHMS = Object.keys(COSTS) as Algorithm[]
 

@@ -12,11 +12,12 @@ import { Workers } from './workers'
 export type Run = <T extends Task>(task: T) => Promise<Result<T>>
 
 interface Job {
+  client: string
   share: PoolShare | undefined
   /** It is refused if its turn has not come when this many hashes have started. */
   deadline: number
-  takeTurn: () => void
-  refuse: (reason: 'busy' | 'unavailable') => void
+  /** Ends its wait: with its turn, or else with a refusal. */
+  end: (refusal?: 'busy' | 'unavailable') => void
 }
 
 export interface ShareOptions {
@@ -68,8 +69,7 @@ function giveTurns (): void {
   while (running.size < threadLimit()) {
     const job = lines.values().next().value?.[0]
     if (job === undefined) return
-    if (hashesStarted >= job.deadline) job.refuse('busy')
-    else job.takeTurn()
+    job.end(hashesStarted >= job.deadline ? 'busy' : undefined)
   }
 }
 
@@ -82,7 +82,7 @@ function endTurn (client: string): void {
 function refuseGreediest (): void {
   let longest: Job[] = []
   for (const [client, line] of lines) if (line.length >= longest.length && client !== OWN_CALLS) longest = line
-  longest.at(-1)?.refuse('busy')
+  longest.at(-1)?.end('busy')
 }
 
 function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
@@ -104,41 +104,36 @@ function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
   return result
 }
 
+function leaveLine (job: Job): boolean {
+  const line = lines.get(job.client) ?? []
+  const index = line.indexOf(job)
+  if (index === -1) return false
+  line.splice(index, 1)
+  if (line.length === 0) lines.delete(job.client)
+  jobsWaiting--
+  return true
+}
+
 function waitForTurn<T> (
   client: string, share: PoolShare | undefined, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const { maxQueue = Infinity } = share?.options ?? {}
-    const line = lines.get(client) ?? []
+    const job: Job = { client, share, deadline: hashesStarted + Math.max(1, maxQueue), end }
     let stopListening = (): void => {}
-    function leaveQueue (): boolean {
+    function end (refusal?: 'busy' | 'unavailable'): void {
+      if (!leaveLine(job)) return
       stopListening()
-      const index = line.indexOf(job)
-      if (index === -1) return false
-      line.splice(index, 1)
-      if (line.length === 0) lines.delete(client)
-      jobsWaiting--
-      return true
-    }
-    const job: Job = {
-      share,
-      deadline: hashesStarted + Math.max(1, maxQueue),
-      takeTurn () {
-        leaveQueue()
-        resolve(atTurn((task) => run(task, client)))
-      },
-      refuse (reason) {
-        if (leaveQueue()) reject(new CheckFailed(reason))
-      }
+      if (refusal === undefined) resolve(atTurn((task) => run(task, client)))
+      else reject(new CheckFailed(refusal))
     }
 
-    line.push(job)
-    lines.set(client, line)
+    if (lines.get(client)?.push(job) === undefined) lines.set(client, [job])
     jobsWaiting++
     if (running.size < threadLimit()) return giveTurns()
     // Nothing here looks at the password, or a 503 would tell a guesser something.
-    if (maxQueue === 0) return job.refuse('busy')
-    if (onLeave !== undefined) stopListening = onLeave(() => job.refuse('unavailable'))
+    if (maxQueue === 0) return end('busy')
+    if (onLeave !== undefined) stopListening = onLeave(() => end('unavailable'))
     if (jobsWaiting > Math.max(MAX_WAITING, maxQueue)) refuseGreediest()
   })
 }
@@ -169,7 +164,7 @@ export class PoolShare {
   beginToClose (): void {
     this.#closingTimer ??= setTimeout(() => {
       this.#isClosed = true
-      for (const job of this.#waiting()) job.refuse('unavailable')
+      for (const job of this.#waiting()) job.end('unavailable')
     }, CLOSING_TIME)
   }
 

@@ -1,13 +1,13 @@
 // The one place where a verdict becomes `request.user` or a refusal, a log line and an event.
 import type { FastifyInstance, FastifyReply } from 'fastify'
-import { AppCallback, atOnce } from '../core/app-callback'
+import { atOnce, callApp } from '../core/app-callback'
 import type { Attempt, Verdict } from '../core/attempt'
 import { CheckFailed, type Reason, withStatus } from '../core/errors'
-import { sendableRealm } from '../core/realm'
+import { sendableRealm } from '../core/text'
 import type { BasicAuthUser } from '../core/user'
 import type { Warnings } from '../core/warnings'
-import { keepPrivate, keepReplyPrivate, keepUnstored } from '../http/cache-control'
-import { asksForLogin, challengeHeaderName, formatChallenge, realmOf, setRefusalHeaders } from '../http/challenge'
+import { ANY_HEADER, keepPrivate, keepUnstored } from '../http/cache-control'
+import { asksForLogin, formatChallenge, realmOf, setRefusalHeaders } from '../http/challenge'
 import { headerName, parseHeader } from '../http/header'
 import type { BasicAuthEvent, Listener } from '../options/callbacks'
 import { OverridesSchema } from '../options/schema'
@@ -58,23 +58,16 @@ function eventFor (reason: Reason, statusCode: number): EventName {
 }
 
 function ownStatusOf (error: Error): number | undefined {
-  const { statusCode } = error as { statusCode?: unknown }
-  const isErrorStatus = Number.isInteger(statusCode) && Number(statusCode) >= 400 && Number(statusCode) <= 599
-  return isErrorStatus ? Number(statusCode) : undefined
-}
-
-function retryAfterOf ({ reason, attempt }: Decision): string | undefined {
-  if (reason === 'locked') return String(Math.max(1, Math.ceil(attempt.lockedFor / 1000)))
-  return reason === 'busy' ? '1' : undefined
+  const { statusCode = 0 } = error as { statusCode?: number }
+  return Number.isInteger(statusCode) && statusCode >= 400 && statusCode <= 599 ? statusCode : undefined
 }
 
 export class Responder {
   readonly hasOnSuccess: boolean
   readonly #refusals: Record<Reason, Refusal>
   readonly #audit: Audit | undefined
-  readonly #callbacks: Partial<Record<EventName, AppCallback>> = {}
   /** The header that a guarded reply depends on. Under `extract`, that is not known. */
-  readonly #variesBy: string | undefined
+  readonly #variesBy: string
 
   constructor (
     private readonly settings: Settings, private readonly instance: FastifyInstance, private readonly warnings: Warnings
@@ -82,14 +75,14 @@ export class Responder {
     this.hasOnSuccess = typeof settings.onSuccess === 'function'
     this.#refusals = compileRefusals(settings)
     this.#audit = buildAudit(settings)
-    this.#variesBy = settings.extract === undefined ? headerName(settings) : undefined
+    this.#variesBy = settings.extract === undefined ? headerName(settings) : ANY_HEADER
   }
 
   /** Lets a request through. No objection is not enough for that: it takes a user, or a reason to need none. */
-  admit (attempt: Attempt, reply: FastifyReply): boolean {
+  admit (attempt: Attempt): boolean {
     const { user, exempt } = attempt
     if (user === undefined && exempt === undefined) return false
-    if (this.settings.cacheControl) keepPrivate(reply, this.#variesBy)
+    if (this.settings.cacheControl) keepPrivate(attempt, this.#variesBy)
     this.#audit?.(this.#decide(attempt, undefined))
     if (user !== undefined) fieldsOf(attempt)[this.settings.userProperty] = user
     return true
@@ -98,7 +91,7 @@ export class Responder {
   /** Ends a hook, with its event. Gives the error to refuse with, or undefined to let the request through. */
   async conclude (attempt: Attempt, verdict: Verdict, reply: FastifyReply): Promise<Error | undefined> {
     if (verdict === undefined && attempt.user !== undefined) return this.#admitUnlessVetoed(attempt, reply)
-    if (verdict === undefined && this.admit(attempt, reply)) return undefined
+    if (verdict === undefined && this.admit(attempt)) return undefined
 
     const reason = verdict ?? 'unavailable'
     const decision = this.#decide(attempt, reason)
@@ -108,12 +101,7 @@ export class Responder {
     const event = eventFor(reason, statusCode)
     if (typeof this.settings[event] !== 'function') return errorFor(decision)
 
-    let replacement: Error | undefined
-    try {
-      replacement = await this.#emit(event, decision, reply)
-    } catch (thrown) {
-      this.logFault(attempt, thrown)
-    }
+    const replacement = await this.#emit(event, decision, reply).catch((thrown) => { this.logFault(attempt, thrown) })
     const error = replacement ?? errorFor(decision)
     if ((ownStatusOf(error) ?? statusCode) !== statusCode) return this.#refuseWith(error, statusCode, decision, reply)
     // The listener may have set another status on the reply.
@@ -123,16 +111,11 @@ export class Responder {
 
   /** Ends `authenticate`, which has no reply and fires no event. */
   result (attempt: Attempt, verdict: Verdict): AuthenticateResult {
-    const { user, request } = attempt
-    if (verdict !== undefined || user === undefined) {
-      const reason = verdict ?? 'unavailable'
-      this.#audit?.(this.#decide(attempt, reason))
-      return { ok: false, reason, statusCode: this.#refusals[reason].statusCode }
-    }
-    this.#audit?.(this.#decide(attempt, undefined))
-    if (this.settings.cacheControl) keepReplyPrivate(request, this.#variesBy)
-    fieldsOf(attempt)[this.settings.userProperty] = user
-    return { ok: true, user }
+    const { user } = attempt
+    if (verdict === undefined && user !== undefined && this.admit(attempt)) return { ok: true, user }
+    const reason = verdict ?? 'unavailable'
+    this.#audit?.(this.#decide(attempt, reason))
+    return { ok: false, reason, statusCode: this.#refusals[reason].statusCode }
   }
 
   /** Logs what a check threw, without the secrets that an app's error may quote. Gives the reason to refuse with. */
@@ -154,19 +137,16 @@ export class Responder {
     const earlierUser = fields[userProperty]
     fields[userProperty] = attempt.user
 
-    let veto: Error | undefined
-    try {
-      veto = await this.#emit('onSuccess', decision, reply)
-    } catch (thrown) {
+    let veto = await this.#emit('onSuccess', decision, reply).catch((thrown) => {
       decision.reason = this.logFault(attempt, thrown)
-      veto = this.#refusals[decision.reason].errorFor(decision)
-    }
+      return this.#refusals[decision.reason].errorFor(decision)
+    })
     if (veto !== undefined) {
       decision.reason ??= 'forbidden'
       fields[userProperty] = earlierUser
       veto = this.#refuseWith(veto, 403, decision, reply)
     } else if (this.settings.cacheControl) {
-      keepPrivate(reply, this.#variesBy)
+      keepPrivate(attempt, this.#variesBy)
     }
     this.#audit?.(decision)
     return veto
@@ -177,10 +157,8 @@ export class Responder {
     const { attempt: { request, user }, reason, username, realm, ip } = decision
     const event = { reason, username, realm, ip, ...user && { user } }
     const listener = this.settings[name] as Listener<Omit<BasicAuthEvent, 'reason'>>
-    const { timeout } = this.settings
-    const callback = this.#callbacks[name] ??= new AppCallback({ name, timeout, onlyWatches: true })
     const invoke = (): unknown => listener.call(this.instance, event, request, new Proxy(reply, HEADERS_ONLY))
-    const result = await callback.call(invoke, (answer) => answer)
+    const result = await callApp({ name, timeout: this.settings.timeout, onlyWatches: true }, invoke, (it) => it)
     return result instanceof Error ? result : undefined
   }
 
@@ -192,15 +170,13 @@ export class Responder {
     return statusCode === ownStatus ? error : withStatus(error, statusCode)
   }
 
-  #setHeaders (decision: Decision, statusCode: number, reply: FastifyReply): void {
-    const asks = asksForLogin(statusCode) && this.#wantsChallenge(decision.attempt)
+  #setHeaders ({ attempt, reason, realm }: Decision, statusCode: number, reply: FastifyReply): void {
+    const asks = asksForLogin(statusCode) && this.#wantsChallenge(attempt)
+    const challenge = asks ? formatChallenge(realm, this.settings.encoding !== 'latin1') : undefined
+    const seconds = Math.max(1, Math.ceil(attempt.lockedFor / 1000))
+    const retryAfter = reason === 'locked' || reason === 'busy' ? String(seconds) : undefined
     if (this.settings.cacheControl) keepUnstored(reply, this.#variesBy)
-    setRefusalHeaders(reply, {
-      statusCode,
-      challengeHeader: challengeHeaderName(statusCode === 407),
-      challenge: asks ? formatChallenge(decision.realm, this.settings.encoding !== 'latin1') : undefined,
-      retryAfter: retryAfterOf(decision)
-    })
+    setRefusalHeaders(reply, statusCode, challenge, retryAfter)
   }
 
   #wantsChallenge (attempt: Attempt): boolean {

@@ -20,21 +20,20 @@ const MAX_CONTEXT_LENGTH = 256
 /** What a cached answer holds for: a login for one tenant must not count for another. */
 type Context = [realm: string, host: string, key: string | number]
 
-/** A call that equal logins share. It is aborted only when all of their clients have left. */
-interface SharedCall {
-  proof: string
-  /** The cache's version when it began. */
-  version: number
-  clients: number
-  controller: AbortController
-  answer: Promise<Answer>
-}
+/** A call that equal logins share. `version` is the cache's when it began. */
+class SharedCall {
+  clients = 0
+  /** Set once all of its clients have left. */
+  isAborted = false
+  abort: (() => void) | undefined
+  readonly answer: Promise<Answer>
 
-function onAbortOf ({ signal }: AbortController): OnLeave {
-  return (listener) => {
-    if (signal.aborted) listener()
-    else signal.addEventListener('abort', listener)
-    return () => signal.removeEventListener('abort', listener)
+  constructor (readonly proof: string, readonly version: number, start: (onAllLeft: OnLeave) => Promise<Answer>) {
+    this.answer = start((abort) => {
+      this.abort = abort
+      if (this.isAborted) abort()
+      return () => {}
+    })
   }
 }
 
@@ -86,49 +85,41 @@ export class CachedValidator {
     }
 
     const running = this.#latest.get(slot)
-    const call = running?.proof === proof ? running : this.#startCall(slot, proof, name, credentials, attempt)
+    const start = (onLeave?: OnLeave): Promise<Answer> => this.validator.check(name, credentials, attempt, onLeave)
+    const call = running?.proof === proof ? running : new SharedCall(proof, cache.version, start)
     const answer = await this.#waitFor(call, slot, attempt)
     const isRight = typeof answer !== 'string'
 
     // The app may have removed the user, and invalidated the name, since the service looked.
     const names = [name, isRight ? answer.user.username : name]
-    if (isRight && cache.wasInvalidated(names, call.version)) return this.validator.check(name, credentials, attempt)
+    if (isRight && cache.wasInvalidated(names, call.version)) return start()
 
     const account = isRight && call !== running ? copyToKeep(answer, spellingsOf(password)) : undefined
     if (account !== undefined) cache.add({ slot, names, proof, account }, call.version)
     const login = cache.get(slot)
     if (login === undefined) return answer
     // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
-    const pays = (mayAsk || account !== undefined) && !call.controller.signal.aborted
+    const pays = (mayAsk || account !== undefined) && !call.isAborted
     if (pays && login.unpaid > 0) login.unpaid--
     if (isRight && login.proof === proof) noteLogin(login)
     // Logins that share a call share its answer.
     return isRight ? { ...answer, isShared: true } : answer
   }
 
-  #startCall (slot: string, proof: string, name: string, credentials: Credentials, attempt: Attempt): SharedCall {
-    const { version } = this.cache
-    const controller = new AbortController()
-    const answer = this.validator.check(name, credentials, attempt, onAbortOf(controller))
-    const call = { proof, version, clients: 0, controller, answer }
-    this.#latest.set(slot, call)
-    return call
-  }
-
-  async #waitFor (call: SharedCall, slot: string, { request }: Attempt): Promise<Answer> {
+  #waitFor (call: SharedCall, slot: string, { request }: Attempt): Promise<Answer> {
     const forget = (): unknown => this.#latest.get(slot) === call && this.#latest.delete(slot)
+    this.#latest.set(slot, call)
     call.clients++
     const stopListening = onLeaveOf(request)(() => {
       if (--call.clients > 0) return
       forget()
-      call.controller.abort()
+      call.isAborted = true
+      call.abort?.()
     })
-    try {
-      return await call.answer
-    } finally {
+    return call.answer.finally(() => {
       stopListening()
       forget()
-    }
+    })
   }
 
   #contextOf (request: FastifyRequest): Context {

@@ -1,5 +1,5 @@
 // What the name of a row's field tells. These are guesses: they hide a field or warn of it, and never decide a login.
-import { BoundedMap } from '../core/objects'
+import { remembered } from '../core/objects'
 
 export type FieldKind =
   /** Read by the plugin, and not passed on as it is. */
@@ -23,25 +23,16 @@ const NAMES_A_TIME = /[a-z]At$|_at$|_AT$/
 const ENABLES = /^(is_?)?(active|activated|enabled?)$/i
 const DISABLES = /^(is_?)?(disabled|inactive|deactivated|locked|blocked|banned|suspended|deleted)$/i
 
-/** Rows have the same few names again and again. The answers depend on the name alone. */
-const known = new BoundedMap<string, FieldKind>(1000)
-
 export function isSecretName (name: string): boolean {
   return SECRET_NAMES.some((pattern) => pattern.test(name)) && !NAMES_A_TIME.test(name)
 }
 
-function classify (name: string): FieldKind {
+export const kindOfField = remembered(1000, (name): FieldKind => {
   if (OURS.has(name)) return 'ours'
   if (isSecretName(name)) return 'secret'
   if (ENABLES.test(name)) return 'enables'
   return DISABLES.test(name) ? 'disables' : 'other'
-}
-
-export function kindOfField (name: string): FieldKind {
-  let kind = known.get(name)
-  if (kind === undefined) known.set(name, kind = classify(name))
-  return kind
-}
+})
 
 /** A yes or a no in any form that a database driver gives it. Undefined for anything else. */
 export function booleanOf (value: unknown): boolean | undefined {

@@ -1,9 +1,8 @@
 // The `findUser` option.
-import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
+import { badResult, type Callback, callApp, mayTakeSignal, type ThrownRefusal } from '../core/app-callback'
 import type { Attempt, OnLeave } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { isObject } from '../core/objects'
-import { mayReceive } from '../core/parameters'
 import { onLeaveOf } from '../http/client'
 import type { FindUser, FoundUser } from '../options/callbacks'
 import { printable } from '../passwords/conceal'
@@ -16,8 +15,6 @@ import { weakHashWarning } from './weak'
 
 /** Undefined for a name that the source does not know. */
 export type Found = StoredAccount | ThrownRefusal | undefined
-
-const SIGNAL_POSITION = 3
 
 function textOf (column: unknown): string {
   // A binary column gives a buffer.
@@ -41,16 +38,15 @@ const nameIn = ({ credentials }: Attempt, name: string): string => credentials?.
 
 export class UserFinder {
   readonly #tally = new DecoyTally()
-  readonly #callback: AppCallback
+  readonly #callback: Callback
   readonly #rows: RowReader
-  /** Making a signal costs more than all the rest of a login. */
   readonly #takesSignal: boolean
   #hasWarnedOfWeakHash = false
 
   constructor (private readonly findUser: FindUser, timeout: number, private readonly context: SourceContext) {
-    this.#callback = new AppCallback({ name: 'findUser', timeout, hint: 'Return null for an unknown name.' })
+    this.#callback = { name: 'findUser', timeout, hint: 'Return null for an unknown name.' }
     this.#rows = new RowReader('findUser', context.warnings)
-    this.#takesSignal = mayReceive(findUser, SIGNAL_POSITION)
+    this.#takesSignal = mayTakeSignal(findUser, 3)
   }
 
   /** The kind of hash that the rows have mostly had. */
@@ -61,7 +57,8 @@ export class UserFinder {
   /** `knownSecret` is the hash that this header matched before. A row that still has it is not parsed again. */
   find (name: string, attempt: Attempt, knownSecret?: Secret, onLeave?: OnLeave): Promise<Found> {
     const { request } = attempt
-    return this.#callback.call(
+    return callApp(
+      this.#callback,
       (signal) => this.findUser.call(this.context.instance, name, request, signal),
       (row) => this.#accountOf(row, name, attempt, knownSecret),
       this.#takesSignal ? onLeave ?? onLeaveOf(request) : undefined

@@ -9,7 +9,7 @@ import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
 import { fileNotice, type Notice, WatchedFile } from '../htpasswd/watched-file'
 import { UNSET_HINT } from '../options/check'
 import { refuseUndefinedWithin } from '../options/mistakes'
-import type { User } from '../options/parts'
+import type { HtpasswdOptions, User } from '../options/parts'
 import type { Settings } from '../options/settings'
 import { FROM_ENVIRONMENT } from '../options/snapshot'
 import { printable } from '../passwords/conceal'
@@ -111,13 +111,6 @@ export function listUsers (users: UsersOption, settings: Settings, warnings: War
   return { find: (name) => accounts.get(name), decoy: tally.decoy, findPrepared: prepareHeaders(accounts, settings) }
 }
 
-export interface FileOptions {
-  path: string
-  groups?: string | undefined
-  watch: boolean
-  caseSensitive: boolean
-}
-
 function noticeAbout ({ users }: PasswordFile, place: string): Notice | undefined {
   if (users.size === 0) return fileNotice('warn', `${place}: the file has no users.`)
   const weak = [...users.values()].filter(({ secret }) => secret?.format.weak) as WeakUser[]
@@ -131,7 +124,7 @@ export class FileUsers implements UserList {
   /** The accounts that were asked for since either file last changed. */
   readonly #found = new Map<string, StoredAccount>()
 
-  constructor ({ path, groups, watch, caseSensitive }: FileOptions, warnings: Warnings) {
+  constructor ({ path, groups, watch }: HtpasswdOptions, caseSensitive: boolean, warnings: Warnings) {
     this.#passwords = new WatchedFile(path, (lines, place) => {
       const file = parseHtpasswd(lines, caseSensitive)
       return { ...file, notice: noticeAbout(file, place) }

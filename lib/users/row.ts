@@ -31,6 +31,10 @@ export interface SourceContext {
   proxyTrust: ProxyTrust
 }
 
+const ENABLED_IS_UNDEFINED = '"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
+  'Give true or false, or leave it out.'
+const ENABLED_IS_UNCLEAR = 'an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.'
+
 /** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
 const hasOwn = Object.prototype.hasOwnProperty
 
@@ -115,17 +119,9 @@ export class RowReader {
   /** Only a clear yes enables: `'false'`, `'0'` and `'N'` are all truthy. */
   isEnabled (row: UserFields): boolean {
     const { enabled } = row
-    if (enabled === undefined) {
-      if ('enabled' in row) {
-        this.warn('"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
-          'Give true or false, or leave it out.')
-      }
-      return true
-    }
-    const answer = booleanOf(enabled)
-    if (answer === undefined) {
-      this.warn('an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.')
-    }
+    if (enabled === undefined && 'enabled' in row) this.warn(ENABLED_IS_UNDEFINED)
+    const answer = enabled === undefined || booleanOf(enabled)
+    if (answer === undefined) this.warn(ENABLED_IS_UNCLEAR)
     return answer === true
   }
 

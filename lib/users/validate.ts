@@ -1,8 +1,7 @@
 // The `validate` option.
-import { AppCallback, badResult, type ThrownRefusal } from '../core/app-callback'
+import { badResult, type Callback, callApp, mayTakeSignal, type ThrownRefusal } from '../core/app-callback'
 import type { Attempt, OnLeave } from '../core/attempt'
 import { isObject } from '../core/objects'
-import { mayReceive } from '../core/parameters'
 import { composed } from '../core/text'
 import type { Account, Credentials } from '../core/user'
 import { onLeaveOf } from '../http/client'
@@ -12,7 +11,6 @@ import { asBadResult, bareAccountOf, RowReader, type SourceContext } from './row
 
 export type Answer = Account | ThrownRefusal | 'disabled'
 
-const SIGNAL_POSITION = 4
 const FIX = 'Return true or a user with "username", "id", "roles" or "claims" to admit, and false to refuse.'
 
 const RETURNED_NOTHING = 'validate returned undefined, which refuses the login, and it has admitted no one so far. ' +
@@ -21,40 +19,28 @@ const RETURNED_NOTHING = 'validate returned undefined, which refuses the login, 
 
 const isGiven = (value: unknown): boolean => value !== undefined && value !== null
 
-const saysNo = (value: unknown): boolean => value === undefined || booleanOf(value) === false
-const isNoClearYes = (value: unknown): boolean => value !== true && value !== 1
-const isSomething = (value: unknown): boolean => Array.isArray(value) ? value.length > 0 : Boolean(value)
-
 function isErrorStatus (value: unknown): boolean {
   if (typeof value === 'number') return value >= 400 && value <= 599
   return typeof value === 'string' && /^(error|fail|failed|failure)$/i.test(value)
 }
 
+type Refuses = (value: unknown) => boolean
+const when = (names: string[], refuses: Refuses): Array<[string, Refuses]> => names.map((name) => [name, refuses])
+
 /** The fields by which other libraries and services refuse, as in `{ success: false, id: 7 }`. */
-const REFUSES = new Map<string, (value: unknown) => boolean>(Object.entries({
-  isValid: isNoClearYes,
-  valid: isNoClearYes,
-  ok: isNoClearYes,
-  is_valid: saysNo,
-  success: saysNo,
-  succeeded: saysNo,
-  authenticated: saysNo,
-  isAuthenticated: saysNo,
-  authorized: saysNo,
-  isAuthorized: saysNo,
-  error: isSomething,
-  errors: isSomething,
-  err: isSomething,
-  status: isErrorStatus,
-  statusCode: isErrorStatus
-}))
+const REFUSES = new Map([
+  ...when(['isValid', 'valid', 'ok'], (value) => value !== true && value !== 1),
+  ...when(['is_valid', 'success', 'succeeded', 'authenticated', 'isAuthenticated', 'authorized', 'isAuthorized'],
+    (value) => value === undefined || booleanOf(value) === false),
+  ...when(['error', 'errors', 'err'], (value) => Array.isArray(value) ? value.length > 0 : Boolean(value)),
+  ...when(['status', 'statusCode'], isErrorStatus)
+])
 
 function refusingFieldOf (result: object): string | undefined {
-  const fields = result as Record<string, unknown>
   // An instance of a class may have such a field as a getter, which no list of its keys shows.
   const isInstance = result.constructor !== Object
   const names = isInstance ? [...REFUSES.keys()].filter((name) => name in result) : Object.keys(result)
-  return names.find((name) => REFUSES.get(name)?.(fields[name]))
+  return names.find((name) => REFUSES.get(name)?.(Reflect.get(result, name)))
 }
 
 function isUser (result: unknown): result is UserFields {
@@ -64,22 +50,22 @@ function isUser (result: unknown): result is UserFields {
 }
 
 export class Validator {
-  readonly #callback: AppCallback
+  readonly #callback: Callback
   readonly #rows: RowReader
-  /** Making a signal costs more than all the rest of a login. */
   readonly #takesSignal: boolean
   #hasAdmitted = false
 
   constructor (private readonly validate: Validate, timeout: number, private readonly context: SourceContext) {
-    this.#callback = new AppCallback({ name: 'validate', timeout, hint: 'Return false for a wrong password.' })
+    this.#callback = { name: 'validate', timeout, hint: 'Return false for a wrong password.' }
     this.#rows = new RowReader('validate', context.warnings)
-    this.#takesSignal = mayReceive(validate, SIGNAL_POSITION)
+    this.#takesSignal = mayTakeSignal(validate, 4)
   }
 
   /** The signal aborts by `onLeave`, which watches the request's own client by default. */
   check (name: string, { username, password }: Credentials, attempt: Attempt, onLeave?: OnLeave): Promise<Answer> {
     const { request } = attempt
-    return this.#callback.call(
+    return callApp(
+      this.#callback,
       (signal) => this.validate.call(this.context.instance, name, password, request, signal),
       (result) => {
         const answer = this.#answerOf(result, name, attempt)

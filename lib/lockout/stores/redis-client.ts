@@ -7,7 +7,6 @@ export interface RedisClient {
 }
 
 interface IoRedis {
-  defineCommand: unknown
   eval: (script: string, keyCount: number, ...args: string[]) => Promise<unknown>
   call: (...command: string[]) => Promise<unknown>
   nodes?: (role: 'master') => IoRedis[]
@@ -15,23 +14,14 @@ interface IoRedis {
 
 interface NodeRedis {
   eval: (script: string, options: { keys: string[], arguments: string[] }) => Promise<unknown>
-  sendCommand: (command: string[]) => Promise<unknown>
-}
-
-/** With `legacyMode`, as `connect-redis` 6 needs it, `redis` 4 takes callbacks, and keeps its promises in `v4`. */
-interface NodeRedis4 {
+  /** Before the command, a sentinel client wants to know whether it only reads, and a cluster also its key. */
+  sendCommand: (...args: [string[]] | [boolean, string[]] | [string, boolean, string[]]) => Promise<unknown>
+  /** With `legacyMode`, as `connect-redis` 6 needs it, `redis` 4 takes callbacks, and keeps its promises in `v4`. */
   options?: { legacyMode?: boolean }
   v4: RedisClient
-}
-
-interface NodeRedisCluster extends Pick<NodeRedis, 'eval'> {
-  sendCommand: (key: string, isReadOnly: boolean, command: string[]) => Promise<unknown>
+  /** These two are a cluster's. */
   masters: unknown[]
-  nodeClient: (master: unknown) => NodeRedis | Promise<NodeRedis>
-}
-
-interface NodeRedisSentinel extends Pick<NodeRedis, 'eval'> {
-  sendCommand: (isReadOnly: boolean, command: string[]) => Promise<unknown>
+  nodeClient?: (master: unknown) => NodeRedis | Promise<NodeRedis>
 }
 
 export type Send = (...command: string[]) => Promise<unknown>
@@ -50,19 +40,20 @@ function ioredisConnection (client: IoRedis): Connection {
   }
 }
 
-function evalOn (client: Pick<NodeRedis, 'eval'>): Connection['run'] {
-  return (script, key, ...args) => client.eval(script, { keys: [key], arguments: args })
-}
-
-function clusterConnection (cluster: NodeRedisCluster): Connection {
-  // The `eval` of `redis` 4 does not find its key, and sends the script to any node. Later versions have no
-  // `commandsExecutor`, and need their `eval`, because only that applies a `keyPrefix`.
-  const runOnVersion4: Connection['run'] = (script, key, ...args) =>
-    cluster.sendCommand(key, false, ['EVAL', script, '1', key, ...args])
+function nodeRedisConnection (client: NodeRedis): Connection {
+  const nodeClient = client.nodeClient?.bind(client)
+  // A sentinel client has `getMasterNode`, and the lease that it hands out has `release`.
+  const isSentinel = nodeClient === undefined && ('getMasterNode' in client || 'release' in client)
+  // In a cluster, the `eval` of `redis` 4 does not find its key, and sends the script to any node. Later versions have
+  // no `commandsExecutor`, and need their `eval`, because only that applies a `keyPrefix`.
+  const missesKey = nodeClient !== undefined && 'commandsExecutor' in client
   return {
-    run: 'commandsExecutor' in cluster ? runOnVersion4 : evalOn(cluster),
+    run: (script, key, ...args) => missesKey
+      ? client.sendCommand(key, false, ['EVAL', script, '1', key, ...args])
+      : client.eval(script, { keys: [key], arguments: args }),
     async masters () {
-      const nodes = await Promise.all(cluster.masters.map((master) => cluster.nodeClient(master)))
+      if (isSentinel) return [(...command) => client.sendCommand(false, command)]
+      const nodes = nodeClient === undefined ? [client] : await Promise.all(client.masters.map((it) => nodeClient(it)))
       return nodes.map((node) => (...command) => node.sendCommand(command))
     }
   }
@@ -74,16 +65,11 @@ export function connectionOf (client: RedisClient): Connection {
       'With @fastify/redis, await its registration before you pass app.redis.')
   }
   if ('defineCommand' in client) return ioredisConnection(client as unknown as IoRedis)
-  const version4 = client as unknown as NodeRedis4
-  if (version4.options?.legacyMode) return connectionOf(version4.v4)
+  const nodeRedis = client as NodeRedis
+  if (nodeRedis.options?.legacyMode) return connectionOf(nodeRedis.v4)
   if ('send_command' in client || client.constructor?.name === 'RedisLegacyClient') {
     throw invalidOption('redisStore', 'got a client that takes callbacks. ' +
       'Use "redis" 4 or later, and pass the client itself, not the result of its legacy().')
   }
-  if ('nodeClient' in client) return clusterConnection(client as unknown as NodeRedisCluster)
-  // A sentinel client has `getMasterNode`, and the lease that it hands out has `release`.
-  const send: Send = 'getMasterNode' in client || 'release' in client
-    ? (...command) => (client as unknown as NodeRedisSentinel).sendCommand(false, command)
-    : (...command) => (client as unknown as NodeRedis).sendCommand(command)
-  return { run: evalOn(client as NodeRedis), masters: async () => [send] }
+  return nodeRedisConnection(nodeRedis)
 }

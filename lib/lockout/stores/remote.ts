@@ -1,6 +1,6 @@
 // Stands in front of a store that can fail or hang.
 import { CheckFailed } from '../../core/errors'
-import type { Awaitable } from '../../core/maybe'
+import type { Awaitable } from '../../core/objects'
 import type { Warnings } from '../../core/warnings'
 import type { LockoutFilter, LockoutKey, LockoutRule, LockoutState, LockoutStore } from '../../options/lockout-store'
 import { safeCause } from '../../passwords/conceal'
@@ -22,7 +22,6 @@ type Access = 'read' | 'write'
 /** No client has this key, and its one guess starts no lock. */
 const PROBE_KEY: LockoutKey = { realm: 'fastify-basic-guard', username: 'probe', ip: '0.0.0.0' }
 const PROBE_RULE: LockoutRule = { maxFailures: 1000, window: 1000, duration: 1000 }
-const PROBE_GUESS = 'probe'
 
 const IS_DOWN = 'The lockout store failed. Requests follow onStoreError until it answers again.'
 const FAILED_ONCE = 'The lockout store failed for one login, which followed onStoreError. ' +
@@ -157,7 +156,7 @@ export class RemoteStore {
   async #passesProbe (access: Access): Promise<boolean> {
     const { store } = this
     const probe = (): Awaitable<LockoutState> =>
-      access === 'read' ? store.check(PROBE_KEY) : store.fail(PROBE_KEY, PROBE_GUESS, PROBE_RULE)
+      access === 'read' ? store.check(PROBE_KEY) : store.fail(PROBE_KEY, 'probe', PROBE_RULE)
     return within(TIMEOUT, probe).then(wellFormed).then(() => true, () => false)
   }
 
