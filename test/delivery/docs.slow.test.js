@@ -4,9 +4,8 @@ const { existsSync, readFileSync } = require('node:fs')
 const { dirname, join } = require('node:path')
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
-const { USERS, bareApp, header, whoami } = require('../support/app')
-const { bcrypt } = require('../support/hashes')
-const { PAGES, read, recipe, runSample, samples } = require('../support/manual')
+const { guardedApp, header } = require('../support/app')
+const { PAGES, read, recipe, samples } = require('../support/manual')
 const { CLI, ROOT, folder, needs, run, start } = require('../support/programs')
 const { freePort } = require('../support/sockets')
 const { typeErrors } = require('../support/typescript')
@@ -31,9 +30,17 @@ t.test('the errors page has every code', async (t) => {
 })
 
 t.test("the errors page has every warning's code", async (t) => {
-  const [union] = /type WarningCode =[^]*?\n\n/.exec(read('lib/core/warnings.ts'))
+  const [list] = /const warningCodes = \[[^]*?\]/.exec(read('lib/core/warnings.ts'))
   const firstColumn = read('docs/errors.md').split('## Warnings')[1].match(/^\| `.*? \|/gm).join()
-  t.strictSame(firstColumn.match(/[A-Z_]{4,}/g), union.match(/[A-Z_]{4,}/g))
+  t.strictSame(firstColumn.match(/[A-Z_]{4,}/g), list.match(/[A-Z_]{4,}/g))
+})
+
+t.test('the options page has every export, and every member of the decorator', async (t) => {
+  const [, decorator, exported] = read('docs/options.md').split(/## The decorator|## Exports/)
+  const namesIn = (text, pattern) => [...text.matchAll(pattern)].map(([, name]) => name).sort()
+  const expected = Object.keys(basicAuth).filter((name) => basicAuth[name] !== basicAuth)
+  t.strictSame(namesIn(exported, /^\| `(\w+)/gm), expected.sort())
+  t.strictSame(namesIn(decorator, /^\| `\.(\w+)/gm), Object.keys((await guardedApp(t)).basicAuth).sort())
 })
 
 function anchorsOf (page) {
@@ -42,44 +49,13 @@ function anchorsOf (page) {
 }
 
 t.test('every link leads somewhere, and the README lists every page', async (t) => {
-  for (const page of ['README.md', ...PAGES]) {
+  for (const page of ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...PAGES]) {
     for (const [link, file, anchor] of read(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)) {
       const target = file === '' ? page : join(dirname(page), file)
       t.ok(existsSync(join(ROOT, target)) && (anchor === '' || anchorsOf(target).includes(anchor)), `${page}: ${link}`)
     }
   }
   t.strictSame(PAGES.filter((page) => !read('README.md').includes(`(${page})`)), [])
-})
-
-t.test('every JavaScript sample starts an app that answers', async (t) => {
-  const [hash, secret] = [bcrypt('right'), 's'.repeat(32)]
-  process.chdir(folder(t, { '.htpasswd': `ops:${hash}\n`, '.htgroups': 'admin: ops\n' })())
-  t.teardown(() => process.chdir(ROOT))
-  Object.assign(process.env, { BASIC_AUTH_USERS: `ops:${hash}`, LOCKOUT_SECRET: secret, JWT_SECRET: secret })
-  const given = {
-    basicAuth,
-    require,
-    users: USERS,
-    handler: whoami,
-    redis: new (require('ioredis'))({ lazyConnect: true }),
-    db: {
-      findByName: async (name) => ({ id: 1, name, hash, roles: [], active: 1 }),
-      setHash: async () => {},
-      checkLogin: async () => true,
-      planOf: async () => 'pro'
-    }
-  }
-  for (const page of PAGES) {
-    for (const code of samples(page, 'js')) {
-      const app = bareApp(t)
-      await runSample(code, { app, ...given })
-      app.register(async (scope) => { scope.get('/probe', { onRequest: scope.basicAuth }, whoami) })
-      // This one names a server that is not there.
-      const callsOut = code.includes('redisStore')
-      const statuses = [await app.anonymous('/probe'), callsOut ? 0 : await app.status('ops', 'right', '/probe')]
-      t.ok(statuses.every((status) => status < 500), `${page}: ${code.split('\n')[0]}`)
-    }
-  }
 })
 
 t.test('every TypeScript sample compiles', async (t) => {

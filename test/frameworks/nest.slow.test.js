@@ -4,7 +4,7 @@
 const { join } = require('node:path')
 const t = require('tap')
 const { USERS, header } = require('../support/app')
-const { recipe, runSample } = require('../support/manual')
+const { read, recipe, runSample } = require('../support/manual')
 const { ROOT } = require('../support/programs')
 const { transpile, typeErrors } = require('../support/typescript')
 
@@ -12,13 +12,10 @@ const WHOLE_APP = '{ users, protect: true }'
 
 const programWith = (options) => `
 import 'reflect-metadata'
-import { type ArgumentsHost, type CanActivate, Catch, Controller, type ExecutionContext, Get } from '@nestjs/common'
-import { HttpException, Injectable, type MiddlewareConsumer, Module, UseGuards } from '@nestjs/common'
-import { NestFactory } from '@nestjs/core'
-import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify'
+import { type ArgumentsHost, Catch, Controller, Get, type MiddlewareConsumer, Module, UseGuards } from '@nestjs/common'
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger'
-import type { FastifyRequest } from 'fastify'
-import basicAuth from 'fastify-basic-guard'
+
+const users = ${JSON.stringify(USERS)}
 
 ${recipe('ts nest-guard')}
 
@@ -42,8 +39,10 @@ export class Filter {
   }
 }
 
-export async function create (users: Record<string, string>) {
-  ${recipe('ts nest-app').replace(WHOLE_APP, options)}
+${recipe('ts nest-app').replace(WHOLE_APP, options)}
+
+export async function create () {
+  const app = await createApp()
   SwaggerModule.setup('docs', app, SwaggerModule.createDocument(app, new DocumentBuilder().build()))
   return app
 }`
@@ -52,14 +51,17 @@ const DECORATORS = { experimentalDecorators: true, emitDecoratorMetadata: true, 
 const PATHS = ['/page', '/own', '/middleware', '/docs', '/docs/swagger-ui-init.js', '/docs-json', '/docs-yaml']
 
 async function nestApp (t, options, { hasFilter = false } = {}) {
+  const errors = []
+  const noteWarning = ({ code }) => code?.startsWith('FST_BASIC_AUTH') && errors.push(code)
+  process.on('warning', noteWarning)
+  t.teardown(() => process.off('warning', noteWarning))
   const program = {}
   await runSample(transpile(programWith(options), DECORATORS), {
     exports: program,
     require: (name) => require(name === 'fastify-basic-guard' ? ROOT : name)
   })
-  const app = await program.create(USERS)
+  const app = await program.create()
   t.teardown(() => app.close())
-  const errors = []
   app.useLogger({ log () {}, warn () {}, error: (error) => errors.push(error) })
   if (hasFilter) app.useGlobalFilters(new program.Filter())
   await app.init()
@@ -76,17 +78,18 @@ require('@nestjs/common').Logger.overrideLogger(false)
 const RECIPES = {
   'the whole app': [WHOLE_APP, PATHS],
   Swagger: [recipe('ts nest-swagger'), PATHS.filter((path) => /docs|own/.test(path))],
-  'a controller': ['{ users, checkAwait: false }', ['/own']]
+  'a controller': [/register with `(\{ users, ignore.*?)`/.exec(read('docs/integrations.md'))[1], ['/own']]
 }
 
 for (const [name, [options, guarded]] of Object.entries(RECIPES)) {
-  t.test(`the recipe for ${name} guards just that, and Nest logs no error`, async (t) => {
+  t.test(`the recipe for ${name} guards just that, with no complaint about the recipe`, async (t) => {
     const { app, errors, pathsThatGive } = await nestApp(t, options)
     t.strictSame(await pathsThatGive(401), guarded)
     t.strictSame(await pathsThatGive(401, { authorization: header('ops', 'wrong') }), guarded)
     t.strictSame(await pathsThatGive(200, { authorization: header('ops', 'right') }), PATHS)
     t.match((await app.inject({ url: '/own' })).headers['www-authenticate'], 'Basic realm=')
-    t.strictSame(errors, [])
+    // The manual says how to replace the Fastify that Nest pins.
+    t.strictSame(errors.filter((error) => error !== 'FST_BASIC_AUTH_OLD_FASTIFY'), [])
   })
 }
 

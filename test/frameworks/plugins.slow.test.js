@@ -2,14 +2,16 @@
 
 const { once } = require('node:events')
 const t = require('tap')
-const { TRPCError, initTRPC } = require('@trpc/server')
-const { fastifyTRPCPlugin } = require('@trpc/server/adapters/fastify')
 const basicAuth = require('../..')
 const { USERS, bareApp, header } = require('../support/app')
 const { recipe, runSample } = require('../support/manual')
+const { setEnv } = require('../support/samples')
 const { UPGRADE, rawRequest, send } = require('../support/sockets')
 
 const PROTECT = [basicAuth, { users: USERS, protect: true }]
+
+/** Imports a sample's packages from this folder. */
+const load = (name) => import(name === 'fastify-basic-guard' ? '../../dist/index.js' : name)
 
 for (const order of ['before', 'after']) {
   const registerBoth = async (app, other) => {
@@ -45,24 +47,21 @@ for (const order of ['before', 'after']) {
 }
 
 t.test('the tRPC recipe checks each procedure of a batch', async (t) => {
-  const [app, trpc] = [bareApp(t), initTRPC.create()]
+  const app = bareApp(t)
   const users = { ops: { password: 'right', roles: ['admin'] }, ann: 'right' }
-  const sample = `${recipe('js trpc')}return { createContext, adminProcedure }`
-  const { createContext, adminProcedure } = await runSample(sample, { app, basicAuth, users, trpc, TRPCError })
-  const router = trpc.router({ news: trpc.procedure.query(() => 'news'), keys: adminProcedure.query(() => 'keys') })
-  await app.register(fastifyTRPCPlugin, { prefix: '/trpc', trpcOptions: { router, createContext } })
+  await runSample(recipe('js trpc'), { app, users }, load)
   const batch = '/trpc/news,keys?batch=1'
   const answers = async (name) => (await app.as(name, 'right', batch)).json().map(({ result }) => result?.data)
   t.equal(await app.anonymous(batch), 401)
   t.strictSame([await answers('ann'), await answers('ops')], [['news', undefined], ['news', 'keys']])
+  t.strictSame(app.warnings(), [])
 })
 
 t.test("the Lambda recipe knows HTTPS and the client's own address, from each kind of event", async (t) => {
-  const lambda = {}
-  const app = await runSample(`${recipe('js lambda')}return app`, {
-    Fastify: (options) => bareApp(t, options), exports: lambda, require, basicAuth, users: USERS
-  })
-  app.register(async (scope) => scope.get('/', async (request) => request.ip))
+  setEnv(t, { BASIC_AUTH_USERNAME: 'ops', BASIC_AUTH_PASSWORD: '{PLAIN}right' })
+  const code = recipe('js lambda').replace(/^import Fastify .*|^export /gm, '')
+  const given = { Fastify: (options) => bareApp(t, options) }
+  const { app, handler } = await runSample(`${code}return { app, handler }`, given, load)
   const [sourceIp, forged] = ['203.0.113.9', '198.51.100.1']
   const events = [
     [{ version: '2.0', rawPath: '/', requestContext: { http: { method: 'GET', sourceIp } } }, forged],
@@ -70,11 +69,11 @@ t.test("the Lambda recipe knows HTTPS and the client's own address, from each ki
     [{ httpMethod: 'GET', path: '/', requestContext: { elb: {} } }, `${forged}, ${sourceIp}`]
   ]
   for (const [event, forwarded] of events) {
-    const invoke = (protocol, login) => lambda.handler({
+    const invoke = (protocol, login) => handler({
       ...event, headers: { 'x-forwarded-for': forwarded, 'x-forwarded-proto': protocol, ...login }
     }, {})
     const login = { authorization: header('ops', 'right') }
-    t.match(await invoke('https', login), { statusCode: 200, body: sourceIp })
+    t.match(await invoke('https', login), { statusCode: 200, body: `Hello, ${sourceIp}` })
     t.strictSame([(await invoke('https')).statusCode, (await invoke('http', login)).statusCode], [401, 403])
   }
   t.strictSame(app.warnings(), [])

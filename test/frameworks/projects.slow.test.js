@@ -25,10 +25,10 @@ function project (t, files) {
   return path
 }
 
-async function generate (t, plugin) {
+async function generate (t, plugin, file = 'basic-auth.mjs') {
   const path = project(t)
   await run('node', [FASTIFY_CLI, 'generate', 'app'], { cwd: path() })
-  writeFileSync(path('app/plugins/basic-auth.js'), plugin)
+  writeFileSync(path(`app/plugins/${file}`), plugin)
   return (name = '') => path(`app/${name}`)
 }
 
@@ -62,7 +62,8 @@ t.test("its tests log in with users from the app-wide options, beside others' op
 
 t.test('autoload may load the plugin itself, with the skipOverride of the test helper', async (t) => {
   const path = await generate(t, `const basicAuth = require('fastify-basic-guard')
-    module.exports = { default: basicAuth, autoConfig: { ...basicAuth.optionsFromEnv(), protect: { except: ['/'] } } }`)
+    module.exports = { default: basicAuth, autoConfig: { ...basicAuth.optionsFromEnv(), protect: { except: ['/'] } } }`,
+  'basic-auth.js')
   t.match(await runTests(path, 'test/routes/root.test.js'), { code: 0, stdout: /# pass 1/ })
   t.match(await runTests(path, 'test/routes/example.test.js'), { code: 1, stdout: /MISSING_CREDENTIALS/ })
 })

@@ -1,9 +1,9 @@
 'use strict'
 
 const t = require('tap')
-const { bareApp } = require('../support/app')
+const { USERS, bareApp } = require('../support/app')
 const { BROWSER, launchBrowser, openPage } = require('../support/browser')
-const { recipe } = require('../support/manual')
+const { recipe, samples } = require('../support/manual')
 const { LOGIN, runModule, setEnv } = require('../support/samples')
 
 t.test("behind the cookie gate, a browser asks once, and the page's Bearer token arrives", BROWSER, async (t) => {
@@ -22,4 +22,24 @@ t.test("behind the cookie gate, a browser asks once, and the page's Bearer token
   await page.reload()
   t.equal(await callApi(), 'Bearer token', 'a reload gets a new cookie')
   t.equal(dialogs.length, 1)
+})
+
+t.test('the logout button makes the browser ask again, also for a page that it has cached', BROWSER, async (t) => {
+  const code = samples('docs/integrations.md', 'js').find((sample) => sample.includes('/logout'))
+  const app = await runModule(code, { app: bareApp(t), users: USERS })
+  const html = `<link rel="icon" href="data:,">${recipe('html logout')}`
+  app.get('/', (request, reply) => reply.type('text/html').send(html))
+  app.get('/cached', (request, reply) => reply.header('cache-control', 'max-age=300').send('secret'))
+  const answers = [['ops', 'right']]
+  const { page, dialogs } = await openPage(await launchBrowser(t), () => answers.shift())
+  const cached = () => page.evaluate(async () => {
+    const response = await fetch('/cached')
+    return await response.text() && response.status
+  })
+
+  await page.goto(await app.serve())
+  t.strictSame([await cached(), dialogs.length], [200, 1])
+  await page.click('button')
+  await page.getByText('Logged out').waitFor()
+  t.strictSame([await cached(), dialogs.length], [401, 2])
 })

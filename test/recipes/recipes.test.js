@@ -1,6 +1,7 @@
 'use strict'
 
-// docs/recipes.md, run as it is printed.
+// docs/recipes.md, and the recipe for rehash, run as they are printed.
+const { Database } = require('node-sqlite3-wasm')
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
 const { bareApp, header, whoami } = require('../support/app')
@@ -8,14 +9,14 @@ const { bcrypt } = require('../support/hashes')
 const { read, recipe } = require('../support/manual')
 const { folder } = require('../support/programs')
 const { LOGIN, runModule, setEnv } = require('../support/samples')
-const { clock } = require('../support/time')
+const { clock, until } = require('../support/time')
 
 const HOUR = 3_600_000
 const SECRET = '9f1c'.repeat(16)
 
 function appWith (t, name, env) {
   setEnv(t, { ...LOGIN, ...env })
-  return runModule(recipe(`js ${name}`), { app: bareApp(t), handler: whoami })
+  return runModule(recipe(`js ${name}`), { app: bareApp(t) })
 }
 
 async function gatedApp (t, env) {
@@ -157,5 +158,28 @@ t.test('each row of the table guards what the hook did', async (t) => {
     const headers = options.includes('roles') ? { authorization: header('ann', 'right') } : {}
     const statuses = await Promise.all(routes.map((route) => app.anonymous({ ...route, headers })))
     t.strictSame(statuses, expected[index], options)
+  }
+})
+
+t.test('the recipe for rehash upgrades a row, but not one that changes just before the save', async (t) => {
+  const newPassword = bcrypt('a new password')
+  for (const [changedTo, expected] of [[undefined, '$argon2id$'], [newPassword, newPassword]]) {
+    const sqlite = new Database()
+    t.teardown(() => sqlite.close())
+    sqlite.exec('CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT, hash TEXT)')
+    sqlite.run("INSERT INTO users VALUES (1, 'ann', ?)", [bcrypt('right')])
+    let isSaved = false
+    const db = {
+      get: (...query) => sqlite.get(...query),
+      run (...query) {
+        if (changedTo !== undefined) sqlite.run('UPDATE users SET hash = ?', [changedTo])
+        sqlite.run(...query)
+        isSaved = true
+      }
+    }
+    const app = (await runModule(recipe('js rehash'), { app: bareApp(t), db })).get('/', whoami)
+    t.equal(await app.status('ann', 'right'), 200)
+    await until(() => isSaved)
+    t.match(sqlite.get('SELECT hash FROM users').hash, expected)
   }
 })

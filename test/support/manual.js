@@ -11,11 +11,12 @@ const PAGES = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.m
 
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
 
-/** The fenced blocks of a page whose first line is exactly `info`. */
-function samples (page, info) {
-  const blocks = [...read(page).matchAll(/^```(.+)\n([^]*?)^```/gm)]
-  return blocks.filter((block) => block[1] === info).map((block) => block[2])
+/** The fenced blocks of a page. `info` is what follows the opening fence. */
+function blocksOf (page) {
+  return [...read(page).matchAll(/^```(.+)\n([^]*?)^```/gm)].map(([, info, code]) => ({ info, code }))
 }
+
+const samples = (page, info) => blocksOf(page).filter((block) => block.info === info).map(({ code }) => code)
 
 /** A block that has a name after its language, such as "js rate-limit". */
 function recipe (info) {
@@ -24,9 +25,16 @@ function recipe (info) {
   return found[0]
 }
 
-/** Runs a sample with the given variables in scope. */
-function runSample (code, given) {
-  return new AsyncFunction(...Object.keys(given), code)(...Object.values(given))
+const IMPORT = /^import (?:(\w+),? )?(?:\{ (.*) \} )?from ('.*')$/gm
+
+/** Runs a sample in this process, with the given variables in scope. `load` stands in for `import`. */
+function runSample (code, given, load = (name) => import(name)) {
+  const body = code.replace(IMPORT, (line, main, named, from) => {
+    const names = [main && `default: ${main}`, named].filter(Boolean)
+    return `const { ${names.join(', ')} } = await load(${from})`
+  })
+  // In a block, the sample may declare a name that it is also given.
+  return new AsyncFunction('load', ...Object.keys(given), `{\n${body}\n}`)(load, ...Object.values(given))
 }
 
-module.exports = { PAGES, read, recipe, runSample, samples }
+module.exports = { PAGES, blocksOf, read, recipe, runSample, samples }

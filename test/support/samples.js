@@ -1,21 +1,13 @@
 'use strict'
 
-// Runs the samples that are ES modules, or parts of one.
+// What the manual's samples need around them.
 const { mkdirSync, readdirSync, symlinkSync } = require('node:fs')
 const { join } = require('node:path')
 const { runSample } = require('./manual')
 const { ROOT, folder } = require('./programs')
 
-const IMPORT = /^import (?:(\w+),? )?(?:\{ (.*) \} )?from ('.*')$/gm
-
 /** Runs a sample in this process, with the given variables in scope. Gives the `app` that it had or made. */
-function runModule (code, given) {
-  const body = code.replace(IMPORT, (line, main, named, from) => {
-    const names = [main && `default: ${main}`, named].filter(Boolean)
-    return `const { ${names.join(', ')} } = await import(${from})`
-  })
-  return runSample(`${body}\nreturn app`, given)
-}
+const runModule = (code, given) => runSample(`${code}\nreturn app`, given)
 
 /** Sets variables for the rest of the test. `undefined` unsets one. */
 function setEnv (t, variables) {
