@@ -14,7 +14,7 @@ export type UserId = BasicAuthTypes extends { id: infer Id } ? Id : string | num
 type WithId = 'id' extends keyof BasicAuthTypes ? { id: UserId } : { id?: UserId }
 
 /**
- * `request.user`: who was admitted. It never holds a password or a hash.
+ * `request.user`: who was admitted. Fields that are named like a password, or hold a hash, are left out.
  *
  * @example
  * declare module 'fastify-basic-guard' {
@@ -44,7 +44,7 @@ export type Shape = 'bare' | 'flat' | 'deep'
 export interface Account {
   /** The row's own values, less the stored password. It must not reach a reply, an event or a log. */
   user: BasicAuthUser
-  /** The row, where it is an instance of a class, whose methods a callback may want. */
+  /** The row, where it has more than `user` shows: methods, getters, or fields that its `toJSON` leaves out. */
   instance: object | undefined
   schedule: Schedule | undefined
   shape: Shape

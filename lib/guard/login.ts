@@ -115,6 +115,7 @@ export class LoginChecker {
       if (!isTrusted(known, attempt)) return this.#logIn(attempt)
       const answers = await Promise.all(this.lockouts.map((lockout) => lockout.isQuietElsewhere(attempt, known)))
       if (answers.includes(false)) return this.#logIn(attempt)
+      if (this.#admitsKnown(attempt, known)) return undefined
     }
 
     const listed = this.#sources.findListed(name)
@@ -155,6 +156,7 @@ export class LoginChecker {
         const place = await this.lockouts[places.length]?.enter(attempt, sent, sources.hostMatters(name))
         if (place === undefined) return 'locked'
         places.push(place)
+        if (this.shared.pool.isClosed) return 'unavailable'
       }
 
       // The first source that knows the name decides.

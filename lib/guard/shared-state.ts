@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import type { FastifyInstance } from 'fastify'
 import type { Warnings } from '../core/warnings'
 import { ProxyTrust } from '../http/proxy-trust'
@@ -41,11 +42,18 @@ const SHAPES_THE_SOURCES = [
   ...SOURCES, ...SHAPES_A_LIST, 'rehash', 'timeout', 'cache', 'realm', 'header', 'proxyMode'
 ] as const
 
+const callbackIds = new WeakMap<object, string>()
+
+/** Two functions with the same source may serve different tenants, so only identity tells them apart. */
+function idOf (callback: object | undefined): string | undefined {
+  return callback && (callbackIds.get(callback) ?? callbackIds.set(callback, randomUUID()).get(callback))
+}
+
 /** What tells one declaration of users from another. */
 function describeSources ({ users = {}, htpasswd, findUser, validate }: Settings): string {
   const logins = Object.entries<string | Partial<User>>({ ...users as object }).map(([name, user]) =>
     typeof user === 'string' ? [name, user] : [name, user.username, user.password, user.passwordHash])
-  return JSON.stringify([logins, htpasswd, findUser !== undefined, validate !== undefined])
+  return JSON.stringify([logins, htpasswd, idOf(findUser), idOf(validate)])
 }
 
 /** What the guards of one registration share: users, files, caches, lockout stores and a share of the pool. */

@@ -6,6 +6,8 @@ import type { Attempt } from '../core/attempt'
 import { remembered } from '../core/objects'
 import { beforeHead, withHeadListener, withReply, type WriteHead } from './response'
 
+type Exchange = Pick<Attempt, 'request' | 'reply'>
+
 /** For `Vary`, where `extract` may read the credentials from any part of the request. */
 export const ANY_HEADER = '*'
 
@@ -92,7 +94,7 @@ function privateWriteHead (credentialsHeader: string): WriteHead {
 const privateWriteHeads: Record<string, WriteHead> = Object.setPrototypeOf({}, null)
 
 /** Makes a reply private as it leaves. `credentialsHeader` is in lower case. */
-export function keepPrivate ({ request, reply }: Attempt, credentialsHeader: string): void {
+export function keepPrivate ({ request, reply }: Exchange, credentialsHeader: string): void {
   const writeHead = privateWriteHeads[credentialsHeader] ??= privateWriteHead(credentialsHeader)
   if (reply?.raw.writeHead === nodeWriteHead) reply.raw.writeHead = writeHead
   else if (reply?.raw.writeHead !== writeHead) keepPrivateInFull(request, reply, credentialsHeader)
@@ -100,17 +102,22 @@ export function keepPrivate ({ request, reply }: Attempt, credentialsHeader: str
 
 /** Apart from `keepPrivate`, which would otherwise allocate these closures' scope for every reply. */
 function keepPrivateInFull (request: FastifyRequest, reply: FastifyReply | undefined, credentialsHeader: string): void {
-  if (reply === undefined) withReply(request, (linked) => keepPrivateInFull(request, linked, credentialsHeader))
+  if (reply === undefined) withReply(request, (reply) => keepPrivate({ request, reply }, credentialsHeader))
   else beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
 }
 
 /**
  * Keeps a refusal out of every cache, which would serve it to the right login too. That includes a redirect that the
  * app makes of it. If the reply is a success after all, as when another strategy admits the request, it is private.
+ * After `authenticate`, only an error is a refusal: the app may well serve its public page.
  */
-export function keepUnstored (reply: FastifyReply, credentialsHeader: string): void {
-  beforeHead(reply, (response, statusCode) => {
+export function keepUnstored ({ request, reply }: Exchange, credentialsHeader: string): void {
+  function listener (response: ServerResponse, statusCode: number): void {
+    if (reply === undefined && statusCode < 400) return
     if (statusCode < 300 || statusCode === 304) makePrivate(response, statusCode, credentialsHeader)
     else setCacheControl(response, response.getHeaderNames(), 'no-store')
-  })
+  }
+  if (reply !== undefined) return beforeHead(reply, listener)
+  // A stream or a socket may call `authenticate` again and again, long after its headers have left.
+  withReply(request, ({ sent, raw }) => sent || raw.headersSent || beforeHead({ raw }, listener))
 }

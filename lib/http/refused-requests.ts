@@ -5,11 +5,13 @@ import { beforeEnd, beforeHead, linkReply, withReply } from './response'
 
 /** How long a refused body may take to arrive, in milliseconds. */
 const DISCARD_TIMEOUT = 10_000
+const DISCARD_TIMEOUT_ON_CLOSE = 100
 
 const IS_WATCHED = Symbol('fastify-basic-guard.isWatched')
 
-/** For each server, the way to give up on each body that is still arriving. */
-const discarding = new WeakMap<FastifyInstance['server'], Set<() => void>>()
+/** For each app, by its `initialConfig`: the way to give up on each body that is still arriving. */
+const discarding = new WeakMap<object, Set<() => void>>()
+const closingApps = new WeakSet<object>()
 
 function hasUnreadBody (request: FastifyRequest): boolean {
   const { raw, headers } = request
@@ -37,10 +39,10 @@ function hangUp (request: FastifyRequest): void {
 
 /** Reads a body and drops it, within the route's `bodyLimit` and our timeout. It never rejects. */
 function discardBody (request: FastifyRequest): Promise<void> {
-  const { raw, routeOptions, server: { server } } = request
+  const { raw, routeOptions, server: { initialConfig: app } } = request
   const connection = streamOf(request) ?? raw.socket
-  const bodies = discarding.get(server) ?? new Set()
-  discarding.set(server, bodies)
+  const bodies = discarding.get(app) ?? new Set()
+  discarding.set(app, bodies)
 
   return new Promise((resolve) => {
     function stop (): void {
@@ -61,7 +63,7 @@ function discardBody (request: FastifyRequest): Promise<void> {
     }
 
     let allowance = routeOptions.bodyLimit
-    const timer = setTimeout(giveUp, DISCARD_TIMEOUT)
+    const timer = setTimeout(giveUp, closingApps.has(app) ? DISCARD_TIMEOUT_ON_CLOSE : DISCARD_TIMEOUT)
     bodies.add(giveUp)
     raw.on('data', count).once('end', stop)
     connection.once('close', stop)
@@ -127,6 +129,7 @@ export function beforeReplyEnds (request: FastifyRequest, work: () => Promise<vo
 }
 
 /** Gives up on all refused bodies, so that none keeps the app from closing. */
-export function stopDiscarding ({ server }: FastifyInstance): void {
-  for (const giveUp of discarding.get(server) ?? []) giveUp()
+export function stopDiscarding ({ initialConfig: app }: FastifyInstance): void {
+  closingApps.add(app)
+  for (const giveUp of discarding.get(app) ?? []) giveUp()
 }

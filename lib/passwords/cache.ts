@@ -5,6 +5,8 @@ import type { Secret } from './secret'
 
 /** Past this many for one login, the address that came first is treated like a new one. */
 const MAX_TRUSTED = 4096
+/** So few that trying one password on every name gains nothing. */
+const MAX_UNPAID = 8
 const MAX_INVALIDATIONS = 1024
 
 /** A header that has logged in. */
@@ -39,8 +41,6 @@ export interface CachedLogin extends Readonly<VerifiedLogin> {
    * Undefined where anyone may: with `cache.pace` off, and for fast formats, where the cache saves a guesser nothing.
    */
   readonly trusted: Map<string, true> | undefined
-  /** For an answer of `validate`: how many guesses the cache has seen that `validate` has not answered. */
-  unpaid: number
   /** The header that last carried this login. */
   header: KnownHeader | undefined
 }
@@ -73,6 +73,8 @@ export class LoginCache {
   readonly #logins = new Map<string, CachedLogin>()
   readonly #refusals: BoundedMap<string, Refusal>
   readonly #headers = new Map<number, KnownHeader>()
+  /** The slots where the cache has seen a guess that no hash, or call of `validate`, has paid for yet. */
+  readonly #unpaid = new Set<string>()
   /** The latest names that `invalidate` was given. Undefined stands for all. */
   readonly #invalidated: Array<string | undefined> = []
   #sweep: NodeJS.Timeout | undefined
@@ -83,9 +85,9 @@ export class LoginCache {
     this.#refusals = new BoundedMap(limits.max)
   }
 
+  /** It may have expired. Until the sweep comes its header still admits, so guesses at it must still be paced. */
   get (slot: string): CachedLogin | undefined {
-    const login = this.#logins.get(slot)
-    return login !== undefined && isFresh(login) ? login : undefined
+    return this.#logins.get(slot)
   }
 
   /** Reads no clock: the sweep removes a login when it expires. */
@@ -99,17 +101,34 @@ export class LoginCache {
     return refusal !== undefined && isFresh(refusal) ? refusal : undefined
   }
 
+  /** Whether a client may hear at once that its password is right. A new address may, unless someone is guessing. */
+  mayAsk ({ trusted, slot }: CachedLogin, client: string): boolean {
+    return trusted?.has(client) !== false || (this.#unpaid.size < MAX_UNPAID && !this.#unpaid.has(slot))
+  }
+
+  /** A client that may ask, and is kept waiting, knows that its guess is wrong. It must not get another for free. */
+  noteGuess ({ trusted, slot }: CachedLogin, client: string): void {
+    trusted?.delete(client)
+    this.#unpaid.add(slot)
+  }
+
+  payForGuess (slot: string): void {
+    this.#unpaid.delete(slot)
+  }
+
   /** Stores a login that began at `version`. The pacing of the one that it replaces carries over. */
   add (verified: VerifiedLogin, version: number): CachedLogin | undefined {
     const { max, ttl, pace } = this.limits
     if (max === 0 || this.wasInvalidated(verified.names, version)) return undefined
     const earlier = this.#logins.get(verified.slot)
+    const isUnpaid = this.#unpaid.has(verified.slot)
     this.#delete(earlier)
+    if (isUnpaid) this.#unpaid.add(verified.slot)
     if (this.#logins.size >= max) this.#delete(this.#logins.values().next().value)
 
     const isPaced = pace && verified.secret?.format.slow !== false
     const trusted = isPaced ? earlier?.trusted ?? new BoundedMap<string, true>(MAX_TRUSTED) : undefined
-    const login = { ...verified, expires: Date.now() + ttl, trusted, unpaid: earlier?.unpaid ?? 0, header: undefined }
+    const login = { ...verified, expires: Date.now() + ttl, trusted, header: undefined }
     this.#logins.set(login.slot, login)
     this.#scheduleSweep()
     return login
@@ -155,6 +174,7 @@ export class LoginCache {
   #delete (login: CachedLogin | undefined): void {
     if (login === undefined) return
     this.#logins.delete(login.slot)
+    this.#unpaid.delete(login.slot)
     this.#deleteHeader(login)
   }
 

@@ -46,7 +46,8 @@ const started = channel('fastify-basic-guard.hash')
 const shares = new Set<PoolShare>()
 /** The jobs that wait, in a line for each address. It is the first line's turn. */
 const lines = new Map<string, Job[]>()
-const running = new Set<Promise<unknown>>()
+/** The hashes under way, and whose they are. */
+const running = new Map<Promise<unknown>, string>()
 const workers = new Workers((message) => {
   const [share] = shares
   if (share === undefined) emitProcessWarning('NO_WORKER', message)
@@ -100,7 +101,7 @@ function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
     if (running.size > 0) return
     idleTimer = setTimeout(() => workers.stop(), shares.size > 0 ? IDLE_WITH_APP : IDLE_WITHOUT_APP).unref()
   })
-  running.add(ended)
+  running.set(ended, client)
   return result
 }
 
@@ -132,7 +133,7 @@ function waitForTurn<T> (
     jobsWaiting++
     if (running.size < threadLimit()) return giveTurns()
     // Nothing here looks at the password, or a 503 would tell a guesser something.
-    if (maxQueue === 0) return end('busy')
+    if (maxQueue === 0 && ![...running.values()].includes(client)) return end('busy')
     if (onLeave !== undefined) stopListening = onLeave(() => end('unavailable'))
     if (jobsWaiting > Math.max(MAX_WAITING, maxQueue)) refuseGreediest()
   })
@@ -144,8 +145,9 @@ export function runInPool<T extends Task> (task: T): Promise<Result<T>> {
 
 /** One registration's share of the pool. The workers stop when the last share is released. */
 export class PoolShare {
+  /** Set once the time that a closing app gives its logins is over. */
+  isClosed = false
   #closingTimer: NodeJS.Timeout | undefined
-  #isClosed = false
 
   constructor (readonly options: ShareOptions) {
     shares.add(this)
@@ -157,25 +159,25 @@ export class PoolShare {
 
   /** Calls `atTurn` when a worker is free for `client`. It may answer without that worker, and must not throw. */
   inTurn<T> (client: string, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave): Promise<T> {
-    return this.#isClosed ? Promise.reject(new CheckFailed('unavailable')) : waitForTurn(client, this, atTurn, onLeave)
+    return this.isClosed ? Promise.reject(new CheckFailed('unavailable')) : waitForTurn(client, this, atTurn, onLeave)
   }
 
   /** The server closes only once its requests are answered, and must not have to work off a flood first. */
   beginToClose (): void {
     this.#closingTimer ??= setTimeout(() => {
-      this.#isClosed = true
+      this.isClosed = true
       for (const job of this.#waiting()) job.end('unavailable')
     }, CLOSING_TIME)
   }
 
   async release (): Promise<void> {
     this.beginToClose()
-    while (this.#waiting().length > 0) await Promise.race(running)
+    while (this.#waiting().length > 0) await Promise.race(running.keys())
     clearTimeout(this.#closingTimer)
-    this.#isClosed = true
+    this.isClosed = true
 
     shares.delete(this)
-    while (shares.size === 0 && running.size > 0) await Promise.all(running)
+    while (shares.size === 0 && running.size > 0) await Promise.all(running.keys())
     if (shares.size > 0) return
     clearTimeout(idleTimer)
     await workers.stop()

@@ -114,6 +114,7 @@ export class Responder {
     const { user } = attempt
     if (verdict === undefined && user !== undefined && this.admit(attempt)) return { ok: true, user }
     const reason = verdict ?? 'unavailable'
+    if (this.settings.cacheControl) keepUnstored(attempt, this.#variesBy)
     this.#audit?.(this.#decide(attempt, reason))
     return { ok: false, reason, statusCode: this.#refusals[reason].statusCode }
   }
@@ -175,7 +176,7 @@ export class Responder {
     const challenge = asks ? formatChallenge(realm, this.settings.encoding !== 'latin1') : undefined
     const seconds = Math.max(1, Math.ceil(attempt.lockedFor / 1000))
     const retryAfter = reason === 'locked' || reason === 'busy' ? String(seconds) : undefined
-    if (this.settings.cacheControl) keepUnstored(reply, this.#variesBy)
+    if (this.settings.cacheControl) keepUnstored(attempt, this.#variesBy)
     setRefusalHeaders(reply, statusCode, challenge, retryAfter)
   }
 

@@ -73,16 +73,13 @@ export class CachedValidator {
     }
 
     const cached = cache.get(slot)
-    const mayAsk = cached !== undefined && (cached.unpaid === 0 || cached.trusted?.has(client) !== false)
+    const mayAsk = cached !== undefined && isFresh(cached) && cache.mayAsk(cached, client)
     if (mayAsk && cached.proof === proof && cached.account !== undefined) {
       noteLogin(cached)
       return cached.account
     }
-    if (mayAsk) {
-      cached.unpaid++
-      cached.trusted?.delete(client)
-      attempt.isDisproved = true
-    }
+    if (mayAsk) cache.noteGuess(cached, client)
+    attempt.isDisproved ||= mayAsk
 
     const running = this.#latest.get(slot)
     const start = (onLeave?: OnLeave): Promise<Answer> => this.validator.check(name, credentials, attempt, onLeave)
@@ -99,8 +96,7 @@ export class CachedValidator {
     const login = cache.get(slot)
     if (login === undefined) return answer
     // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
-    const pays = (mayAsk || account !== undefined) && !call.isAborted
-    if (pays && login.unpaid > 0) login.unpaid--
+    if ((mayAsk || account !== undefined) && !call.isAborted) cache.payForGuess(slot)
     if (isRight && login.proof === proof) noteLogin(login)
     // Logins that share a call share its answer.
     return isRight ? { ...answer, isShared: true } : answer

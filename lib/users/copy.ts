@@ -9,6 +9,8 @@ import { isSecretName, kindOfField } from './fields'
 /** How deep `request.user` goes. */
 const MAX_DEPTH = 12
 
+const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
+
 type Entry = [key: unknown, value: unknown]
 
 /** One object in a user. It is read once, however many others refer to it. */
@@ -104,13 +106,13 @@ function markCircles (parts: Part[]): void {
   for (const { parents } of closed) for (const parent of parents) if (--parent.openReferences === 0) closed.push(parent)
 }
 
-/** A prototype that lends an instance's methods and getters, which may need its private fields, to a copy of it. */
+/** A prototype that lends a copy all that its instance has and `hides` allows. Methods may need private fields. */
 function methodsOf (instance: object, hides: (name: string, value: unknown) => boolean): object {
-  const prototype: object = Object.getPrototypeOf(instance)
+  const prototype: object = Object.getPrototypeOf(instance) ?? Object.prototype
   return new Proxy({}, {
     getPrototypeOf: () => prototype,
     get (inherited, name) {
-      const isOwnWay = name in inherited || name === 'toJSON' || name === inspect.custom || !(name in prototype)
+      const isOwnWay = name in inherited || name === 'toJSON' || name === inspect.custom || !(name in instance)
       if (isOwnWay) return Reflect.get(inherited, name, prototype)
       const value: unknown = Reflect.get(instance, name)
       if (typeof value === 'function') return value.bind(instance)
@@ -121,28 +123,46 @@ function methodsOf (instance: object, hides: (name: string, value: unknown) => b
 
 function emptyCopyOf ({ original, shown }: Part): object {
   if (isCollection(shown)) return Array.isArray(shown) ? [] : shown instanceof Set ? new Set() : new Map()
-  return isPlainObject(original) ? {} : Object.create(methodsOf(original, (name, value) => !isShown([name, value])))
+  const hides = (name: string, value: unknown): boolean => Object.hasOwn(original, name) || !isShown([name, value])
+  return isPlainObject(original) ? {} : Object.create(methodsOf(original, hides))
 }
 
-function put (copy: object, key: unknown, value: unknown): void {
+function put (copy: object | undefined, key: unknown, value: unknown): void {
   if (Array.isArray(copy)) copy.push(value)
   else if (copy instanceof Set) copy.add(value)
   else if (copy instanceof Map) copy.set(key, value)
   // An assignment would run a setter of the instance's class.
-  else Object.defineProperty(copy, String(key), { value, enumerable: true, writable: true, configurable: true })
+  else if (copy) Object.defineProperty(copy, String(key), { value, ...ORDINARY_FIELD })
 }
 
-/** A deep copy, in time linear in the size. */
+function isAbove (part: Part, { parents: [parent], depth }: Part): boolean {
+  return depth > 0 && parent !== undefined && (parent === part || isAbove(part, parent))
+}
+
+/**
+ * A deep copy, in time linear in the size. JSON cannot hold a circle, so `request.user` has an object that leads into
+ * one in full only where it is nearest. Elsewhere it is a stub, which has the fields that lead into none.
+ */
 function copyOf<Root extends object> (root: Root, hidesSecrets: boolean): Root {
   const parts = partsOf(root, hidesSecrets)
   markCircles([...parts.values()])
+  const circular = [...parts.values()].filter(({ openReferences }) => hidesSecrets && openReferences > 0)
+  const stubs = new Map(circular.map((part) => [part, emptyCopyOf(part)]))
   const copies = new Map([...parts].map(([original, part]) => [original, emptyCopyOf(part)]))
-  for (const { original, entries, depth } of parts.values()) {
-    for (const [key, value] of entries) {
-      // JSON cannot hold a circle. So an object that leads into one stays only where it is nearest to the user.
-      const part = parts.get(value)
-      if (hidesSecrets && part !== undefined && part.openReferences > 0 && part.depth <= depth) continue
-      put(copies.get(original) as object, key, copies.get(value) ?? (value instanceof Date ? new Date(value) : value))
+
+  for (const part of parts.values()) {
+    const [copy, stub] = [copies.get(part.original), stubs.get(part)]
+    for (const [originalKey, value] of part.entries) {
+      const key = copies.get(originalKey) ?? originalKey
+      const inner = parts.get(value)
+      const whole = copies.get(value) ?? (value instanceof Date ? new Date(value) : value)
+      if (inner === undefined || !stubs.has(inner)) {
+        for (const target of [copy, stub]) put(target, key, whole)
+        continue
+      }
+      const pointsBack = inner === part || isAbove(inner, part)
+      if (!pointsBack) put(copy, key, inner.depth > part.depth ? whole : stubs.get(inner))
+      if (isCollection(part.shown) && !isCollection(inner.shown)) put(stub, key, stubs.get(inner))
     }
   }
   return copies.get(root) as Root
@@ -168,8 +188,10 @@ export function callbackUserOf ({ user, instance, shape, isShared }: Account): B
   const own = isShared && shape === 'deep' ? copyOf(user, false) : shallowCopyOf(user)
   const shown = { value: () => withoutSecrets(own) }
   Object.defineProperties(own, { toJSON: shown, [inspect.custom]: shown })
-  const isStoredSecret = (name: string, value: unknown): boolean =>
-    kindOfField(name) === 'ours' || (typeof value === 'string' && isWholeHash(value))
+  const isHash = (_name: string, value: unknown): boolean => typeof value === 'string' && isWholeHash(value)
+  const { claims } = user
+  if (!isPlainObject(claims)) own.claims = Object.setPrototypeOf({ ...own.claims }, methodsOf(claims, isHash))
+  const isStoredSecret = (name: string, value: unknown): boolean => kindOfField(name) === 'ours' || isHash(name, value)
   return instance === undefined ? own : Object.setPrototypeOf(own, methodsOf(instance, isStoredSecret))
 }
 

@@ -80,7 +80,8 @@ export class RowReader {
     if (typeof username !== 'string') throw invalidOption('.username', 'must be a string.')
     const user: BasicAuthUser = { username, roles: rolesOf(row), claims: claimsOf(row) }
     const shape = shapeWith(user.claims, this.#addFields(user, row, secret))
-    const instance = row.constructor === Object || isPlainObject(row) ? undefined : row
+    const showsAll = (row.constructor === Object || isPlainObject(row)) && !('toJSON' in row)
+    const instance = showsAll ? undefined : row
     return { user, instance, schedule: scheduleOf(row), shape, isShared: false, secret, enabled: this.isEnabled(row) }
   }
 
@@ -88,7 +89,7 @@ export class RowReader {
   enrich (user: BasicAuthUser, added: UserFields): void {
     user.roles = [...new Set([...user.roles, ...rolesOf(added)])]
     const claims = Object.entries(claimsOf(added)).filter(([, value]) => value !== undefined)
-    user.claims = { ...user.claims, ...Object.fromEntries(claims) }
+    Object.defineProperties(user.claims, Object.getOwnPropertyDescriptors(Object.fromEntries(claims)))
     this.#addFields(user, added)
   }
 

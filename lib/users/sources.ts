@@ -9,7 +9,7 @@ import { MAX_HEADER_LENGTH } from '../http/header'
 import { withDefaults } from '../options/check'
 import { CacheSchema } from '../options/parts'
 import type { Settings } from '../options/settings'
-import { type CachedLogin, type KnownHeader, LoginCache } from '../passwords/cache'
+import { type CachedLogin, isFresh, type KnownHeader, LoginCache } from '../passwords/cache'
 import { keyedDigest, keyedDigestOf } from '../passwords/keyed-digest'
 import type { Run } from '../passwords/pool'
 import { isHashable, matchesFast, type Secret, spellingsOf } from '../passwords/secret'
@@ -154,7 +154,8 @@ export class UserSources {
 
     function askCache (): Outcome | undefined {
       const cached = cache.get(slot)
-      return cached && proofs.includes(cached.proof) ? { matches: true, cached } : cache.getRefusal(question)
+      const isKnown = cached !== undefined && isFresh(cached) && proofs.includes(cached.proof)
+      return isKnown ? { matches: true, cached } : cache.getRefusal(question)
     }
 
     async function hash (run: Run): Promise<Outcome> {
@@ -164,14 +165,17 @@ export class UserSources {
       return { matches, cached: cache.add({ slot, names: [name, ownName], proof, secret }, version) }
     }
 
-    // An address that has logged in needs no turn. A guesser there gets one quick answer, and then waits like anyone.
+    // An address that has logged in needs no turn, nor does a right password for a name that no one is guessing at.
+    // A guesser gets one quick answer, and then waits like anyone.
     const cached = cache.get(slot)
-    if (!cache.limits.pace || cached?.trusted?.has(client) === true) {
-      const known = askCache()
-      if (known !== undefined) return known
-      cached?.trusted?.delete(client)
-      attempt.isDisproved ||= cached !== undefined
-    }
+    const mayAsk = cached !== undefined && cache.mayAsk(cached, client)
+    const known = mayAsk || !cache.limits.pace ? askCache() : undefined
+    known?.cached?.trusted?.set(client, true)
+    // The wrong password that someone else keeps sending may be a secret too.
+    if (known !== undefined && cached?.trusted?.has(client) !== false) return known
+    const isGuess = mayAsk && !proofs.includes(cached.proof)
+    if (isGuess) cache.noteGuess(cached, client)
+    attempt.isDisproved ||= isGuess
 
     // All others ask the cache only when a worker is free for them, so each password that it lacks costs a whole hash.
     const shared = this.#sharedHashes.get(question) ?? { logins: 0 }
@@ -180,6 +184,7 @@ export class UserSources {
       const atTurn = (run: Run): Outcome | Promise<Outcome> => askCache() ?? (shared.outcome ??= hash(run))
       const outcome = await this.context.pool.inTurn(client, atTurn, onLeaveOf(attempt.request))
       outcome.cached?.trusted?.set(client, true)
+      if (isGuess) cache.payForGuess(slot)
       return outcome
     } finally {
       const isOver = --shared.logins === 0 || shared.outcome !== undefined

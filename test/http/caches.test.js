@@ -157,3 +157,15 @@ t.test("nginx's cache serves our 401 to the right login only with cacheControl o
     t.strictSame([(await fetch(proxy)).status, (await fetch(proxy, { headers: RIGHT })).status], [401, status])
   }
 })
+
+t.test("the app's own refusal after authenticate is not stored, and its public page stays public", async (t) => {
+  const { get } = await echoApp(t, {}, (app) => {
+    cacheEverything(app)
+    app.get('/own/:status', async (request, reply) => {
+      const { ok } = await app.basicAuth.authenticate(request)
+      return reply.code(ok ? 200 : Number(request.params.status)).send()
+    })
+  })
+  const cacheControlOf = async (path) => (await get(path)).headers.get('cache-control')
+  t.strictSame([await cacheControlOf('/own/401'), await cacheControlOf('/own/200')], ['no-store', PUBLIC])
+})

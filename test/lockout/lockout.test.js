@@ -87,3 +87,42 @@ t.test('a hook that is made per request counts a stale password once, and for it
   }
   t.strictSame(statuses, [401, 200, 401, 200, 401, 429, 429, 429], 'a login to other users clears no guess')
 })
+
+t.test("under hooks that are made per request, a login to one tenant clears no guess at another's", async (t) => {
+  const sources = {
+    findUser: (own) => () => ({ password: own }),
+    validate: (own) => (name, password) => password === own
+  }
+  for (const [option, callbackFor] of Object.entries(sources)) {
+    const app = await guardedApp(t, { users: USERS, lockout: { maxFailures: 3 } })
+    const hookFor = ({ params }) => app.basicAuth.with({ [option]: callbackFor(params.own) })
+    const onRequest = (request, reply) => hookFor(request)(request, reply)
+    app.get('/:own', { onRequest }, async () => 'ok')
+    const statuses = []
+    for (const guess of ['a', 'b', 'c', 'd']) {
+      statuses.push(await app.status('ops', guess, '/secret'), await app.status('ops', 'mine', '/mine'))
+    }
+    t.strictSame(statuses, [401, 200, 401, 200, 401, 429, 429, 429], option)
+  }
+})
+
+t.test("a login that cache.validate knows asks an app's own store once", async (t) => {
+  let checks = 0
+  const clear = { lockedFor: 0, guesses: [] }
+  const store = { check: async () => ++checks && clear, fail: async () => clear, forgive () {}, unlock () {} }
+  const app = await guardedApp(t, { validate: () => true, cache: { validate: true }, lockout: { store } })
+  for (const round of [1, 2, 3]) t.strictSame([await app.status('ops', 'right'), checks], [200, round])
+})
+
+t.test("a store that takes only the app's own realm is used again after an outage", async (t) => {
+  let isDown = true
+  async function answer ({ realm }) {
+    if (isDown || realm !== 'Staff') throw new Error('no')
+    return { lockedFor: 0, guesses: [] }
+  }
+  const store = { check: answer, fail: answer, forgive () {}, unlock () {} }
+  const app = await guardedApp(t, { users: USERS, realm: 'Staff', lockout: { store, onStoreError: 'refuse' } })
+  t.equal(await app.status('ops', 'right'), 503)
+  isDown = false
+  t.ok(await until(async () => await app.status('ops', 'right') === 200))
+})

@@ -54,7 +54,7 @@ for (const [name, source] of Object.entries(SOURCES)) {
     const guess = (index) => app.as('ops', index === 30 ? 'right' : `guess ${index}`, from(`10.1.0.${index}`))
     t.strictSame(tally(await times(50, guess)), { 503: 50 })
     t.equal(await app.status('ops', 'right', HOME), 200, 'the user herself passes')
-    t.equal(await app.status('ann', 'right', HOME), 200, 'so does another name')
+    t.equal(await app.status('ann', 'right', NEW), 200, 'so does another name')
     await app.busy
   })
 

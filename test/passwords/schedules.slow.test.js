@@ -44,9 +44,10 @@ async function play (t, sourceName, lockout, rounds) {
   await app.as('ann', PASSWORDS[0], { remoteAddress: '10.9.9.9' })
   const hashes = countHashes(t)
 
-  // The model: which verdicts have been paid for, and which addresses may have them at once.
+  // The model: which verdicts have been paid for, which addresses may have them at once, and at which names a guess
+  // has been seen for free.
   const paid = new Set([`ann ${PASSWORDS[0]}`])
-  const trusted = new Set()
+  const [trusted, guessedAt] = [new Set(), new Set()]
   const forget = (set, start) => set.forEach((entry) => entry.startsWith(start) && set.delete(entry))
   let [guesses, opsVersion] = [0, 0]
 
@@ -66,16 +67,21 @@ async function play (t, sourceName, lockout, rounds) {
       const { pending: socket } = await arrive(1, () => send(app, '/', headers))
       let status
       socket.once('data', (data) => { status = Number(String(data).slice(9, 12)) })
+      const isCached = ['ops', 'ann'].includes(name) && paid.has(`${name} ${rightOne}`)
+      const mayAsk = isCached && (trusted.has(place) || !guessedAt.has(name))
+      if (mayAsk && expected === 200) trusted.add(place)
       if (trusted.has(place) && paid.has(verdict)) {
         t.equal(await until(() => status), expected, 'an address that has logged in does not wait')
         continue
       }
       trusted.delete(place)
-      waiting.push({ socket, verdict, place, expected, hangsUp, status: () => status })
+      if (mayAsk) guessedAt.add(name)
+      waiting.push({ socket, name, mayAsk, verdict, place, expected, hangsUp, status: () => status })
     }
 
     await app.inject('/open')
-    t.strictSame(waiting.filter(({ status }) => status() !== undefined), [], 'all others wait for a turn')
+    const answered = waiting.filter(({ status }) => status() !== undefined).map(({ verdict }) => verdict)
+    t.strictSame(answered, [], 'all others wait for a turn')
     const stayers = waiting.filter(({ hangsUp }) => !hangsUp)
     for (const { socket, hangsUp } of waiting) if (hangsUp) socket.destroy()
     await until(async () => await new Promise((resolve) =>
@@ -90,19 +96,22 @@ async function play (t, sourceName, lockout, rounds) {
     t.equal(hashes.take(), unpaid.size, 'each new verdict costs one hash, and a known one none')
     for (const verdict of unpaid) paid.add(verdict)
     for (const { place, expected } of stayers) if (expected === 200) trusted.add(place)
+    for (const { name, mayAsk } of stayers) if (mayAsk) guessedAt.delete(name)
 
     if (then === 'expire') {
       time.advance(TTL)
       // The shortcut for listed users reads no clock, and waits for a timer that this clock does not move.
       if (sourceName !== 'findUser') app.basicAuth.invalidate()
-      for (const set of [paid, trusted]) set.clear()
+      for (const set of [paid, trusted, guessedAt]) set.clear()
     } else if (then === 'invalidate') {
       app.basicAuth.invalidate('ann')
       paid.delete(`ann ${PASSWORDS[0]}`)
       forget(trusted, 'ann ')
+      guessedAt.delete('ann')
     } else if (then === 'rotate' && sourceName === 'findUser' && opsVersion === 0) {
       rows.ops.passwordHash = HASHES[++opsVersion]
       for (const set of [paid, trusted]) forget(set, 'ops ')
+      guessedAt.delete('ops')
     }
   }
 }

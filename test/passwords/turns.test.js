@@ -1,12 +1,13 @@
 'use strict'
 
 // Wrong passwords never shut out right ones. These tests count hashes, and measure no time.
+const { connect } = require('node:net')
 const t = require('tap')
 const { from, guardedApp, header, tally, times } = require('../support/app')
 const { bcrypt, countHashes } = require('../support/hashes')
 const { folder } = require('../support/programs')
 const { send } = require('../support/sockets')
-const { clock, until } = require('../support/time')
+const { clock, sleep, until } = require('../support/time')
 const { countArrivals, workerGate } = require('../support/turns')
 
 const [HASH, OTHER] = [bcrypt('right'), bcrypt('other')]
@@ -237,4 +238,74 @@ t.test('logins that can be answered within that second are', async (t) => {
   const closed = app.close()
   setTimeout(app.gate.release, 20)
   t.strictSame([tally(await pending), await closed], [{ 200: 20 }, undefined])
+})
+
+t.test('while no one guesses at her name, a cached user does not wait at a new address', async (t) => {
+  const app = await appOf(t, SOURCES.users)
+  await app.as('ann', 'typo', STRANGER)
+  app.hashes.take()
+  await app.occupy()
+  t.strictSame([await app.status('ann', 'right', address(1)), app.hashes.take()], [200, 0])
+})
+
+t.test('trying one password on many cached names gets no more than eight quick answers', async (t) => {
+  const names = Array.from({ length: 10 }, (_, index) => `user${index}`)
+  const app = await appOf(t, () => ({ findUser: () => ({ passwordHash: HASH }) }))
+  for (const name of names) await app.as(name, 'right', HOME)
+  app.hashes.take()
+  await app.occupy()
+  const wrong = await app.arrive(8, () => times(8, (index) => app.as(names[index], 'spring', address(index))))
+  let answered = 0
+  const right = await app.arrive(1, () => app.as(names[9], 'right', STRANGER).then(() => answered++))
+  t.strictSame([answered, await app.status(names[9], 'right', HOME)], [0, 200])
+  app.gate.release()
+  await Promise.all([wrong.pending, right.pending])
+})
+
+t.test("with maxQueue 0, a client's parallel first requests still share one hash", async (t) => {
+  const app = await appOf(t, SOURCES.users, { pool: { threads: 1, maxQueue: 0 } })
+  t.strictSame([tally(await times(50, () => app.as('ops', 'right', HOME))), app.hashes.take()], [{ 200: 50 }, 1])
+})
+
+t.test("a closing app does not work off the logins in lockout's line", async (t) => {
+  let calls = 0
+  const validate = () => sleep(100, ++calls > 0)
+  const options = { validate, lockout: { by: 'ip', maxFailures: 2 } }
+  const app = await guardedApp(t, options, { logger: false, forceCloseConnections: 'idle' })
+  const arrive = countArrivals(app)
+  const url = await app.serve()
+  const logIn = async (index) => (await fetch(url, { headers: { authorization: header(`${index}`, 'right') } })).status
+  const { pending } = await arrive(150, () => times(150, logIn))
+  await app.close()
+  t.strictSame(tally(await pending), { 200: calls, 503: 150 - calls })
+  t.ok(calls < 150, `${calls} were checked`)
+})
+
+t.test('a body that is refused while the app closes does not keep it open', async (t) => {
+  let refuse
+  const validate = () => new Promise((resolve) => { refuse = () => resolve(false) })
+  const app = await guardedApp(t, { validate }, { logger: false, forceCloseConnections: 'idle' })
+  app.post('/upload', { onRequest: app.basicAuth }, async () => 'ok')
+  const { port } = new URL(await app.serve())
+  const socket = connect(port, '127.0.0.1').on('error', () => {}).resume()
+  socket.write(`POST /upload HTTP/1.1\r\nHost: a\r\nAuthorization: ${header('ops', 'x')}\r\nContent-Length: 99\r\n\r\n`)
+  await until(() => refuse)
+  let isClosed = false
+  app.close().then(() => { isClosed = true })
+  await until(() => !app.server.listening)
+  refuse()
+  t.ok(await until(() => isClosed, 8000), 'before the 10 s that a refused body gets otherwise')
+})
+
+t.test('between the expiry of a login and its sweep, a guess still costs its address the quick answers', async (t) => {
+  const app = await appOf(t, SOURCES.users)
+  clock(t).advance(300_000)
+  await app.occupy()
+  const answered = []
+  const guess = (password) => app.status('ann', password, HOME).then((status) => answered.push(status))
+  const { pending } = await app.arrive(2, () => Promise.all(['wrong', 'right'].map(guess)))
+  t.strictSame(answered, [])
+  app.gate.release()
+  await pending
+  t.strictSame(answered, [401, 200])
 })

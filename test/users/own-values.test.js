@@ -117,3 +117,36 @@ t.test('what lies more than twelve levels deep is left out', async (t) => {
   const [user] = await usersOf(t, sourcesOf({ chain }).findUser)
   t.equal(JSON.stringify(user.chain).match(/next/g).length, 11)
 })
+
+t.test('rows with references back lose no member of a list, and no field', async (t) => {
+  const org = { name: 'acme' }
+  const [staff, held] = [{ name: 'staff', org }, { name: 'held', suspended: true, org }]
+  const row = { passwordHash: HASH, primary: held, groups: [staff, held], org, profile: { org }, claims: { org } }
+  row.profile.groups = row.groups
+  for (const group of row.groups) group.members = [row]
+  org.groups = [staff, held]
+  for (const user of await usersOf(t, { findUser: () => row })) {
+    for (const groups of [user.groups, user.profile.groups, user.org.groups]) {
+      t.strictSame(groups.map(({ name, suspended }) => [name, suspended]), [['staff', undefined], ['held', true]])
+    }
+    for (const holder of [user, user.profile, user.claims, user.primary]) t.equal(holder.org.name, 'acme')
+    t.notMatch(JSON.stringify(user), '$2b$')
+  }
+})
+
+t.test('only callbacks see the fields that toJSON leaves out, and the getters of claims', async (t) => {
+  class Claims {
+    get tier () { return 'gold' }
+  }
+  const row = { passwordHash: HASH, onHold: true, claims: new Claims(), toJSON: () => ({ email: 'a@example.com' }) }
+  const authorize = (user) => user.onHold && user.claims.tier === 'gold' && user.passwordHash === undefined
+  for (const user of await usersOf(t, { findUser: () => row, enrich: () => ({ claims: { n: 1 } }), authorize })) {
+    t.strictSame([user.email, user.onHold, user.claims.n], ['a@example.com', undefined, 1])
+  }
+})
+
+t.test("a Map's key that is also a field stays that field", async (t) => {
+  const org = { id: 1 }
+  const [user] = await usersOf(t, sourcesOf({ org, blocked: new Map([[org, true]]) }).findUser)
+  t.equal(user.blocked.get(user.org), true)
+})

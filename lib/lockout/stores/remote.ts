@@ -133,19 +133,19 @@ export class RemoteStore {
       return await within(TIMEOUT, work)
     } catch (error) {
       // A client chooses the name in a key, so one failed call must not put the store out of use for everyone.
-      if (!this.#down.has(access)) this.#doubt ??= this.#diagnose(access, error)
+      if (!this.#down.has(access)) this.#doubt ??= this.#diagnose(access, error, work)
       if (!(error instanceof TooSlow)) await this.#doubt
       return undefined
     }
   }
 
-  async #diagnose (access: Access, error: unknown): Promise<void> {
+  async #diagnose (access: Access, error: unknown, failed: () => unknown): Promise<void> {
     const works = await this.#passesProbe(access)
     this.#doubt = undefined
     if (this.#isClosed) return
     if (!works) {
       if (this.#down.size === 0) this.warnings.report('LOCKOUT_STORE', IS_DOWN, 'error', safeCause(error, []))
-      this.#probeLater(access)
+      this.#probeLater(access, failed)
     } else if (!this.#hasFailedOnce) {
       this.#hasFailedOnce = true
       this.warnings.report('LOCKOUT_STORE', FAILED_ONCE, 'error', safeCause(error, []))
@@ -160,10 +160,12 @@ export class RemoteStore {
     return within(TIMEOUT, probe).then(wellFormed).then(() => true, () => false)
   }
 
-  #probeLater (access: Access): void {
+  #probeLater (access: Access, failed: () => unknown): void {
     if (this.#isClosed) return
     const timer = setTimeout(async () => {
-      if (!await this.#passesProbe(access)) return this.#probeLater(access)
+      // An app's own store may take no key of our making, so the call that failed is tried again too.
+      const works = await this.#passesProbe(access) || await within(TIMEOUT, failed).then(() => true, () => false)
+      if (!works) return this.#probeLater(access, failed)
       this.#down.delete(access)
       if (this.#down.size === 0) this.warnings.log.info(IS_BACK)
     }, RETRY_EVERY)
