@@ -106,6 +106,9 @@ function keepPrivateInFull (request: FastifyRequest, reply: FastifyReply | undef
   else beforeHead(reply, (response, statusCode) => makePrivate(response, statusCode, credentialsHeader))
 }
 
+/** A stream or a socket may call `authenticate` any number of times. */
+const refusedByAuthenticate = new WeakSet<object>()
+
 /**
  * Keeps a refusal out of every cache, which would serve it to the right login too. That includes a redirect that the
  * app makes of it. If the reply is a success after all, as when another strategy admits the request, it is private.
@@ -118,6 +121,6 @@ export function keepUnstored ({ request, reply }: Exchange, credentialsHeader: s
     else setCacheControl(response, response.getHeaderNames(), 'no-store')
   }
   if (reply !== undefined) return beforeHead(reply, listener)
-  // A stream or a socket may call `authenticate` again and again, long after its headers have left.
-  withReply(request, ({ sent, raw }) => sent || raw.headersSent || beforeHead({ raw }, listener))
+  if (!refusedByAuthenticate.has(request.raw)) withReply(request, (linked) => beforeHead(linked, listener))
+  refusedByAuthenticate.add(request.raw)
 }

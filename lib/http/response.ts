@@ -65,7 +65,7 @@ export function withHeadListener (writeHead: WriteHead, listener: HeadListener):
   }
 }
 
-export function beforeHead ({ raw }: Pick<FastifyReply, 'raw'>, listener: HeadListener): void {
+export function beforeHead ({ raw }: FastifyReply, listener: HeadListener): void {
   raw.writeHead = withHeadListener(raw.writeHead as WriteHead, listener)
 }
 

@@ -2,7 +2,7 @@
 
 const t = require('tap')
 const { USERS, from, guardedApp, times } = require('../support/app')
-const { sleep } = require('../support/time')
+const { sleep, until } = require('../support/time')
 const { guess, suite } = require('./suite')
 
 t.test('in memory', (t) => suite(t, () => ({})))
