@@ -12,7 +12,9 @@ const options = { absWorkingDir: ROOT, outdir: 'coverage', outbase: '.', platfor
 buildSync({ ...options, entryPoints: ['index.ts', 'lib/**/*.ts', 'types/*.ts'], sourcemap: true, logLevel: 'error' })
 buildSync({ ...options, entryPoints: ['lib/options/typebox.ts'], bundle: true })
 
-writeFileSync(join(ROOT, 'dist/lib/cli.js'), "#!/usr/bin/env node\nrequire('../../coverage/lib/cli/main')\n")
-writeFileSync(join(ROOT, 'dist/lib/bundle.js'), `exports.main = require('../../coverage/index')
-exports.compat = require('../../coverage/lib/compat')
+// The paths are absolute, because a test copies dist/ to another folder.
+const load = (name) => `require(${JSON.stringify(join(ROOT, 'coverage', name))})`
+writeFileSync(join(ROOT, 'dist/lib/cli.js'), `#!/usr/bin/env node\n${load('lib/cli/main')}\n`)
+writeFileSync(join(ROOT, 'dist/lib/bundle.js'), `exports.main = ${load('index')}
+exports.compat = ${load('lib/compat')}
 `)
