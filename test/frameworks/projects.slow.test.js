@@ -87,9 +87,14 @@ t.test('jest finds no open handle after an app has closed, or after hashPassword
         expect((await app.inject({ url: '/', headers })).body).toBe('in')
         await app.close()
       })`,
+    // Node counts a thread as an open handle while it is ending, so this waits for the end, whenever jest would look.
     'hash.test.js': `test('a hash', async () => {
+        const ended = new Promise((resolve) => {
+          require('node:diagnostics_channel').subscribe('worker_threads', ({ worker }) => worker.on('exit', resolve))
+        })
         expect(await require('fastify-basic-guard').hashPassword('right')).toMatch('$2b$')
-      })`
+        await ended
+      }, 20_000)`
   })
   const { code, stderr } = await run('node', [installed('jest/bin/jest.js'), '--detectOpenHandles'], { cwd: path() })
   t.match({ code, stderr }, { code: 0, stderr: /Tests: +2 passed/ })
