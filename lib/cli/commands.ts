@@ -13,17 +13,13 @@ import { BASE64 } from '../passwords/recognize'
 import { isLockedHash } from '../passwords/secret'
 import { readPassword } from './password'
 
-export interface Flags {
+interface Arguments {
+  file: string
+  user: string
   algorithm?: string | undefined
   cost?: string | undefined
   generate?: boolean | undefined
   env?: boolean | undefined
-}
-
-interface Arguments {
-  file: string
-  user: string
-  flags: Flags
 }
 
 interface Command {
@@ -49,7 +45,7 @@ function say (message: string, exitCode: number): number {
   return exitCode
 }
 
-function hashOptionsOf ({ algorithm, cost }: Flags): HashOptions {
+function hashOptionsOf ({ algorithm, cost }: Partial<Arguments>): HashOptions {
   const options: HashOptions = { algorithm: algorithm as HashOptions['algorithm'] }
   if (cost !== undefined) options.cost = /^\d+$/.test(cost) ? Number(cost) : NaN
   try {
@@ -85,20 +81,20 @@ function printGenerated (password: string): void {
   }
 }
 
-async function hash ({ flags }: Arguments): Promise<number> {
-  const options = hashOptionsOf(flags)
+async function hash (given: Arguments): Promise<number> {
+  const options = hashOptionsOf(given)
   const hash = await hashPassword(await readPassword({ confirm: true }), options)
-  console.log(flags.env === true ? BASE64 + Buffer.from(hash).toString('base64') : hash)
+  console.log(given.env === true ? BASE64 + Buffer.from(hash).toString('base64') : hash)
   return 0
 }
 
-async function add ({ file, user, flags }: Arguments): Promise<number> {
+async function add ({ file, user, generate, ...flags }: Arguments): Promise<number> {
   checkName(user)
   const options = hashOptionsOf(flags)
   if (existsSync(file)) requirePasswordFile(file, user)
   checkWritable(file)
 
-  const generated = flags.generate === true ? randomBytes(18).toString('base64url') : undefined
+  const generated = generate === true ? randomBytes(18).toString('base64url') : undefined
   const hash = await hashPassword(generated ?? await readPassword({ confirm: true }), options)
   // The same algorithm, under the name that every version of Apache knows.
   const stored = hash.replace(/^\$2b\$/, '$$2y$$')

@@ -2,7 +2,7 @@
 import { parseArgs } from 'node:util'
 import { suggest } from '../core/suggest'
 import { codeOf } from '../htpasswd/text-file'
-import { COMMANDS, type Flags } from './commands'
+import { COMMANDS } from './commands'
 
 const HELP = `Usage: fastify-basic-guard <command> [options]
 
@@ -46,10 +46,9 @@ const FAILED = 2
 const NO_PASSWORD_ARGUMENT =
   'A password is never an argument, where other users could see it: type it at the prompt, or pipe it in.'
 
-function parse (args: string[]): { flags: Flags & { help?: boolean, version?: boolean }, positionals: string[] } {
+function parse (args: string[]) {
   try {
-    const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
-    return { flags: values, positionals }
+    return parseArgs({ args, options: OPTIONS, allowPositionals: true })
   } catch (error) {
     if (codeOf(error) !== 'ERR_PARSE_ARGS_UNKNOWN_OPTION') {
       throw new Error('--algorithm and --cost need a value, and the other options take none.')
@@ -67,7 +66,7 @@ function unknownCommand (name: string): Error {
 }
 
 async function main (args: string[]): Promise<number> {
-  const { flags, positionals: [name, ...operands] } = parse(args)
+  const { values: flags, positionals: [name, ...operands] } = parse(args)
   if (flags.help === true || flags.version === true || name === 'help') {
     console.log(flags.version === true ? require('../../../package.json').version : HELP)
     return 0
@@ -82,7 +81,7 @@ async function main (args: string[]): Promise<number> {
   const misplaced = Object.keys(flags).find((flag) => !command.flags.includes(flag))
   if (misplaced !== undefined) throw new Error(`"${name}" does not take --${misplaced}. Leave it out.`)
   const [file = '', user = ''] = operands
-  return command.run({ file, user, flags })
+  return command.run({ file, user, ...flags })
 }
 
 // A reader that stops early, as in `list FILE | head`, is no failure.

@@ -3,7 +3,7 @@ import { lookupName } from '../core/user'
 import { isMeantAsHash, splitAfterHash, startsLikeHash } from '../passwords/recognize'
 import { isLockedHash } from '../passwords/secret'
 import { splitLine } from './password-file'
-import { isEntry, type Line, readEntries, type TextFile, withoutLineEnd } from './text-file'
+import { isEntry, type Line, readEntries, type TextFile } from './text-file'
 
 /** `padded` has a space after its colon. The server reads that, but so do YAML and group files. */
 type LineKind = 'user' | 'padded' | 'empty' | 'stray'
@@ -34,36 +34,34 @@ export function isPasswordFile (file: TextFile, username: string): boolean {
   return count.empty === 0 || (count.empty === 1 && count.padded === 0 && hashOf(file, username) !== undefined)
 }
 
-/** The user's lines. A duplicate must go with the first, or it would take its place. */
-function linesOf (file: TextFile, username: string): Line[] {
-  const name = lookupName(username, true)
-  return [...file.lines()].filter(({ text }) => isEntry(text) && lookupName(splitLine(text).username, true) === name)
+function isLineOf (username: string, { text }: Line): boolean {
+  return isEntry(text) && lookupName(splitLine(text).username, true) === lookupName(username, true)
 }
 
 /** Undefined if there is no such user. */
 export function hashOf (file: TextFile, username: string): string | undefined {
-  const [first] = linesOf(file, username)
+  const first = [...file.lines()].find((line) => isLineOf(username, line))
   return first === undefined ? undefined : splitLine(first.text).hash ?? ''
 }
 
-function withHash (rawLine: string, hash: string): string {
-  const text = withoutLineEnd(rawLine)
-  const [name = ''] = text.split(':', 1)
-  const [, comment] = splitAfterHash(text.slice(name.length + 1))
-  return `${name.replace(/^[ \t]+|[ \t]+$/g, '')}:${hash}${comment}${rawLine.slice(text.length)}`
+function withHash (raw: string, hash: string): string {
+  const [name = ''] = raw.split(':', 1)
+  const [, comment] = splitAfterHash(raw.slice(name.length + 1))
+  return `${name.replace(/^[ \t]+|[ \t]+$/g, '')}:${hash}${comment}`
 }
 
 /** The raw text with the user's hash set. With no hash, it is without the user. */
 export function withUser (file: TextFile, username: string, hash: string | undefined): string {
-  const own = linesOf(file, username)
-  if (own.length === 0 && hash !== undefined) {
-    const [lineEnd] = /\r?\n|\r/.exec(file.raw) ?? ['\n']
+  const lines = [...file.lines()]
+  const first = lines.find((line) => isLineOf(username, line))
+  if (first === undefined && hash !== undefined) {
+    const lineEnd = lines[0]?.end || '\n'
     const endOfLast = file.rawTail === '' ? '' : lineEnd
     return file.raw + endOfLast + file.toRaw(`${username}:${hash}`) + lineEnd
   }
-  const lines = file.rawLines
-  for (const [index, { number }] of own.entries()) {
-    lines[number - 1] = index === 0 && hash !== undefined ? withHash(lines[number - 1] as string, hash) : ''
-  }
-  return lines.join('')
+  return lines.map((line) => {
+    if (line === first && hash !== undefined) return withHash(line.raw, hash) + line.end
+    // A duplicate must go with the first, or it would take its place.
+    return isLineOf(username, line) ? '' : line.raw + line.end
+  }).join('')
 }

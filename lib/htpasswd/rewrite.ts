@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
 import { type Lock, lockFile } from './file-lock'
-import { codeOf, MAX_FILE_MIB, placeOf, readTextFile, TextFile } from './text-file'
+import { codeOf, MAX_FILE_MIB, placeOf, readTextFile, TextFile, withOpen } from './text-file'
 
 const NEW_FILE_MODE = 0o640
 const MAX_LINKS = 40
@@ -45,15 +45,6 @@ function copyAccess (target: string, draft: number): boolean {
   }
 }
 
-function withOpen<T> (path: string, use: (descriptor: number) => T): T {
-  const descriptor = fs.openSync(path, 'r+')
-  try {
-    return use(descriptor)
-  } finally {
-    fs.closeSync(descriptor)
-  }
-}
-
 function writeDurably (descriptor: number, bytes: Buffer): void {
   fs.writeFileSync(descriptor, bytes)
   fs.ftruncateSync(descriptor, bytes.length)
@@ -81,7 +72,7 @@ function commitThroughOldFile ({ draft, spare }: Lock, bytes: Buffer, target: st
   }
   fs.renameSync(draft, target)
   try {
-    withOpen(spare, (descriptor) => writeDurably(descriptor, bytes))
+    withOpen(spare, 'r+', (descriptor) => writeDurably(descriptor, bytes))
     fs.renameSync(spare, target)
   } catch (error) {
     const problem = `the change is made, but now only the file's owner can read it (${codeOf(error)}).`
@@ -124,7 +115,7 @@ export async function rewrite (path: string, edit: Edit, beforeCommit?: () => vo
     if (bytes.length > MAX_FILE_MIB * 2 ** 20) {
       throw invalidFile(placeOf(path), `the file would be larger than ${MAX_FILE_MIB} MiB. Nothing was changed.`)
     }
-    const hasAccess = withOpen(lock.draft, (draft) => fill(draft, bytes, target))
+    const hasAccess = withOpen(lock.draft, 'r+', (draft) => fill(draft, bytes, target))
     beforeCommit?.()
     if (hasAccess) fs.renameSync(lock.draft, target)
     else commitThroughOldFile(lock, bytes, target)

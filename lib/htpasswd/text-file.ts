@@ -15,45 +15,43 @@ export interface Line {
   followsBackslash?: boolean
 }
 
-type Width = 'narrow' | 'utf16le' | 'utf16be'
+export interface FileLine extends Line {
+  /** The text before it is decoded. */
+  raw: string
+  end: string
+}
 
-const BOM = { narrow: '\xef\xbb\xbf', utf16le: '\ufeff', utf16be: '\ufeff' }
-const RAW_LINE = /[^\r\n]+(?:\r?\n|\r)?|\r?\n|\r/g
+const LINE = /(?!$)([^\r\n]*)(\r?\n|\r|$)/g
 
-function widthOf (bytes: Buffer): Width {
-  const [first, second] = bytes
-  if (second === undefined) return 'narrow'
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf16le'
-  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf16be' : 'narrow'
+/** UTF-16 shows in its BOM, or in the zero byte of its first character. */
+function startsUtf16 (low: number | undefined, high: number | undefined): boolean {
+  return (low === 0xff && high === 0xfe) || (low !== 0 && high === 0)
 }
 
 /** The lines of a file. They stay raw, so that a rewrite keeps the bytes of those that it does not touch. */
 export class TextFile {
-  readonly #width: Width
+  readonly #encoding: 'latin1' | 'utf16le'
+  readonly #isBigEndian: boolean
   readonly #bom: string
-  /** All that follows the BOM. In a narrow file, one character stands for one byte. */
+  /** All that follows the BOM. Outside UTF-16, one character stands for one byte. */
   readonly raw: string
 
   constructor (bytes: Buffer) {
-    this.#width = widthOf(bytes)
-    const wholePairs = bytes.subarray(0, bytes.length & ~1)
-    const ordered = this.#width === 'utf16be' ? Buffer.from(wholePairs).swap16() : bytes
-    const raw = ordered.toString(this.#width === 'narrow' ? 'latin1' : 'utf16le')
-    this.#bom = raw.startsWith(BOM[this.#width]) ? BOM[this.#width] : ''
+    this.#isBigEndian = bytes.length > 1 && startsUtf16(bytes[1], bytes[0])
+    const ordered = this.#isBigEndian ? Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16() : bytes
+    this.#encoding = startsUtf16(ordered[0], ordered[1]) ? 'utf16le' : 'latin1'
+    const raw = ordered.toString(this.#encoding)
+    const bom = this.toRaw('\ufeff')
+    this.#bom = raw.startsWith(bom) ? bom : ''
     this.raw = raw.slice(this.#bom.length)
   }
 
-  /** Each with its line end. */
-  get rawLines (): string[] {
-    return this.raw.match(RAW_LINE) ?? []
-  }
-
   /** They come one by one, so that a reader can give up on a huge file. */
-  * lines (): Generator<Line> {
-    let line: Line = { text: '', number: 0 }
-    for (const [raw] of this.raw.matchAll(RAW_LINE)) {
-      const text = this.#decode(withoutLineEnd(raw))
-      line = { text, number: line.number + 1, followsBackslash: line.text.endsWith('\\') }
+  * lines (): Generator<FileLine> {
+    let line: FileLine | undefined
+    let number = 0
+    for (const [, raw = '', end = ''] of this.raw.matchAll(LINE)) {
+      line = { text: this.#decode(raw), number: ++number, followsBackslash: line?.text.endsWith('\\'), raw, end }
       yield line
     }
   }
@@ -63,31 +61,21 @@ export class TextFile {
     return this.raw.slice(Math.max(this.raw.lastIndexOf('\n'), this.raw.lastIndexOf('\r')) + 1)
   }
 
-  hasRawLine (text: string): boolean {
-    for (const [raw] of this.raw.matchAll(RAW_LINE)) if (withoutLineEnd(raw) === text) return true
-    return false
-  }
-
   /** Each line has its own encoding, since different tools append to a file. */
   #decode (line: string): string {
-    if (this.#width !== 'narrow' || !/[\x80-\xff]/.test(line)) return line
+    if (this.#encoding === 'utf16le' || !/[\x80-\xff]/.test(line)) return line
     const bytes = Buffer.from(line, 'latin1')
     return bytes.toString(guessEncoding(bytes))
   }
 
   toRaw (text: string): string {
-    return this.#width === 'narrow' ? Buffer.from(text).toString('latin1') : text
+    return this.#encoding === 'utf16le' ? text : Buffer.from(text).toString('latin1')
   }
 
   toBytes (raw: string): Buffer {
-    const bytes = Buffer.from(this.#bom + raw, this.#width === 'narrow' ? 'latin1' : 'utf16le')
-    return this.#width === 'utf16be' ? bytes.swap16() : bytes
+    const bytes = Buffer.from(this.#bom + raw, this.#encoding)
+    return this.#isBigEndian ? bytes.swap16() : bytes
   }
-}
-
-export function withoutLineEnd (raw: string): string {
-  const end = raw.search(/[\r\n]/)
-  return end === -1 ? raw : raw.slice(0, end)
 }
 
 const CAUSES: Record<string, string> = {
@@ -101,6 +89,15 @@ export function placeOf (path: string): string {
 }
 
 export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'unknown'
+
+export function withOpen<T> (path: string, flags: string | number, use: (descriptor: number) => T): T {
+  const descriptor = openSync(path, flags)
+  try {
+    return use(descriptor)
+  } finally {
+    closeSync(descriptor)
+  }
+}
 
 function readRegular (descriptor: number): Buffer | string {
   const stats = fstatSync(descriptor)
@@ -116,15 +113,12 @@ function readRegular (descriptor: number): Buffer | string {
 
 /** Reads a regular file of a bounded size, or throws `INVALID_FILE`. */
 export function readTextFile (path: string, place = placeOf(path)): TextFile {
-  let result, descriptor
+  let result
   try {
     // Opening a named pipe would otherwise wait for a writer.
-    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
-    result = readRegular(descriptor)
+    result = withOpen(path, constants.O_RDONLY | constants.O_NONBLOCK, readRegular)
   } catch (error) {
     result = CAUSES[codeOf(error)] ?? `the file cannot be read (${codeOf(error)}). Check the path.`
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor)
   }
   if (typeof result === 'string') throw invalidFile(place, result)
   return new TextFile(result)

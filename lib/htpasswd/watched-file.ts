@@ -32,7 +32,7 @@ export class WatchedFile<Content extends Parsed> {
    * The newest content first. A file that is half written looks like one with users removed, so what it replaced
    * stays behind it for `WRITE_TIME`.
    */
-  versions: Content[] = []
+  versions: Array<Content & { keptUntil?: number }>
   readonly #path: string
   readonly #place: string
   /** What the newest version was read from. */
@@ -41,13 +41,15 @@ export class WatchedFile<Content extends Parsed> {
   #notice: Notice | undefined
   /** What `stat` last said of the file. */
   #stamp: string | undefined
-  /** A last line with no line end that does not count yet, and when it was first seen. */
-  #heldBack: { text: string, since: number } | undefined
-  /** A second change within one tick of the file's clock leaves the stamp as it is, so each change is read twice. */
-  #rereadAt = Infinity
+  /** A last line with no line end that does not count yet, and when it will. */
+  #heldBack: { text: string, until: number } | undefined
+  /**
+   * The file is read at each poll until this time, which is `WRITE_TIME` after anything new. One reading would not do,
+   * since a second change within one tick of the file's clock leaves the stamp as it is.
+   */
+  #settlesAt: number | undefined
   #reported = new Set<string>()
-  /** Undefined while the file is not watched. */
-  #onChange: (() => void) | undefined
+  #isClosed = false
 
   constructor (path: string, private readonly parse: Parse<Content>, private readonly warnings: Warnings) {
     this.#path = resolve(path)
@@ -60,71 +62,60 @@ export class WatchedFile<Content extends Parsed> {
     this.#report(this.#notices())
   }
 
-  watch (onChange: () => void): void {
-    this.#onChange = onChange
-    this.#after(POLL_EVERY, () => this.#poll())
+  watch (onReload: () => void): void {
+    setTimeout(() => { if (!this.#isClosed) this.#poll(onReload) }, POLL_EVERY).unref()
   }
 
   close (): void {
-    this.#onChange = undefined
+    this.#isClosed = true
   }
 
-  #after (delay: number, work: () => void): void {
-    setTimeout(() => { if (this.#onChange !== undefined) work() }, delay).unref()
-  }
-
-  async #poll (): Promise<void> {
+  async #poll (onReload: () => void): Promise<void> {
     const stats = await stat(this.#path).catch(() => undefined)
-    if (this.#onChange === undefined) return
-    this.#after(POLL_EVERY, () => this.#poll())
+    if (this.#isClosed) return
+    this.watch(onReload)
 
+    const now = performance.now()
     const stamp = [stats?.dev, stats?.ino, stats?.size, stats?.mtimeMs, stats?.ctimeMs].join()
-    const hasChanged = stamp !== this.#stamp
-    if (!hasChanged && performance.now() < this.#rereadAt) return
+    if (stamp !== this.#stamp) this.#unsettle(now)
     this.#stamp = stamp
-    this.#rereadAt = hasChanged ? performance.now() + WRITE_TIME : Infinity
-    this.#reload()
+    if (this.#settlesAt === undefined) return
+    this.#reload(now)
+    onReload()
+    if (now >= this.#settlesAt) this.#settlesAt = undefined
   }
 
-  #reload (): void {
-    const now = performance.now()
+  #reload (now: number): void {
+    this.versions = this.versions.filter(({ keptUntil = Infinity }) => now < keptUntil)
     try {
       const file = this.#completePart(readTextFile(this.#path, this.#place), now)
-      if (file.raw !== this.#file.raw) this.#adopt(file, now)
+      if (file.raw !== this.#file.raw) {
+        const keptUntil = this.#unsettle(now)
+        const replaced = this.versions.map((version) => ({ keptUntil, ...version }))
+        this.versions = [this.parse(file.lines(), this.#place), ...replaced]
+        this.#file = file
+      }
       this.#report(this.#notices())
     } catch (error) {
-      this.#rereadAt = now + WRITE_TIME
+      this.#unsettle(now)
       this.#report([fileNotice('error', `${(error as Error).message} What it last held stays in force.`)])
     }
-  }
-
-  #adopt (file: TextFile, readAt: number): void {
-    const [replaced] = this.versions
-    this.#file = file
-    this.versions = [this.parse(file.lines(), this.#place), ...this.versions]
-    this.#onChange?.()
-    this.#after(Math.max(0, readAt + WRITE_TIME - performance.now()) + 10, () => {
-      // A last line that was held back must be in before the version that stood in for it goes.
-      if (this.#heldBack !== undefined) this.#reload()
-      this.versions = this.versions.filter((version) => version !== replaced)
-      this.#onChange?.()
-      // A notice about the whole file has waited for this.
-      if (this.versions.length === 1) this.#reload()
-    })
   }
 
   /** A password or a name that is cut short is another one, so a last line with no line end counts once it is still. */
   #completePart (file: TextFile, now: number): TextFile {
     const text = file.rawTail
-    if (text !== '' && !this.#file.hasRawLine(text)) {
-      if (this.#heldBack?.text !== text) this.#heldBack = { text, since: now }
-      if (now - this.#heldBack.since < WRITE_TIME) {
-        this.#rereadAt = this.#heldBack.since + WRITE_TIME
-        return new TextFile(file.toBytes(file.raw.slice(0, -text.length)))
-      }
+    if (text !== '' && !this.#file.raw.split(/[\r\n]/).includes(text)) {
+      if (this.#heldBack?.text !== text) this.#heldBack = { text, until: this.#unsettle(now) }
+      if (now < this.#heldBack.until) return new TextFile(file.toBytes(file.raw.slice(0, -text.length)))
     }
     this.#heldBack = undefined
     return file
+  }
+
+  #unsettle (now: number): number {
+    this.#settlesAt = now + WRITE_TIME
+    return this.#settlesAt
   }
 
   #notices (): Notice[] {
