@@ -59,12 +59,12 @@ export class Lockout {
   }
 
   /** The same for a store that must be waited for. */
-  async isQuietElsewhere (attempt: Attempt, { username }: KnownHeader): Promise<boolean> {
+  async isQuietElsewhere (attempt: Attempt, known: KnownHeader): Promise<boolean> {
     const { store, inFlight } = this.open
-    const key = this.#keyOf(attempt, username)
+    if (store instanceof MemoryStore) return this.isQuiet(attempt, known)
+    const key = this.#keyOf(attempt, known.username)
     // During a lock, the right password must not take one trip to the store more than a wrong one.
-    const lastSeen = store instanceof MemoryStore ? store.check(key) : store.lastSeen(key)
-    return !inFlight.has(textOf(key)) && isClear(lastSeen) && isClear(await store.check(key, this.policy))
+    return !inFlight.has(textOf(key)) && isClear(store.lastSeen(key)) && isClear(await store.check(key, this.policy))
   }
 
   /**

@@ -24,9 +24,9 @@ interface NodeRedis {
   nodeClient?: (master: unknown) => NodeRedis | Promise<NodeRedis>
 }
 
-export type Send = (...command: string[]) => Promise<unknown>
+type Send = (...command: string[]) => Promise<unknown>
 
-export interface Connection {
+interface Connection {
   /** Runs a script on one key. */
   run: (script: string, key: string, ...args: string[]) => Promise<unknown>
   /** A way to send a raw command to each server that holds keys. */

@@ -3,7 +3,7 @@
 import { invalidOption } from '../../core/errors'
 import type { LockoutFilter, LockoutKey, LockoutState, LockoutStore } from '../../options/lockout-store'
 import { fieldOf, SHORT_DIGEST_LENGTH, shortDigest, tagOf } from '../records'
-import { connectionOf, type RedisClient, type Send } from './redis-client'
+import { connectionOf, type RedisClient } from './redis-client'
 
 /** For a record with no end, which a server of version 0.1 leaves where it may not run PEXPIRE. */
 const FALLBACK_EXPIRY = 900_000
@@ -63,15 +63,6 @@ function stateOf (reply: unknown): LockoutState {
   return guesses.includes('locked') ? { lockedFor: Math.max(1, Number(left)), guesses: [] } : { lockedFor: 0, guesses }
 }
 
-async function * scan (send: Send, pattern: string): AsyncGenerator<string[]> {
-  let cursor = '0'
-  do {
-    const [next, keys] = await send('SCAN', cursor, 'MATCH', pattern, 'COUNT', '1000') as [unknown, unknown[]]
-    cursor = String(next)
-    yield keys.map(String)
-  } while (cursor !== '0')
-}
-
 /**
  * Shares lockout between servers through Redis. The client stays yours to connect and to close.
  *
@@ -93,9 +84,12 @@ export function redisStore (client: RedisClient, { prefix = 'fbg' }: RedisStoreO
     const name = username === undefined ? '?'.repeat(SHORT_DIGEST_LENGTH) : shortDigest(username)
     const pattern = `${fullStart.replace(/[*?[\]\\]/g, '\\$&')}${name}:${ip}`
     for (const send of await masters()) {
-      for await (const keys of scan(send, pattern)) {
-        await Promise.all(keys.map((key) => run(DELETE, start + key.slice(fullStart.length))))
-      }
+      let cursor = '0'
+      do {
+        const [next, keys] = await send('SCAN', cursor, 'MATCH', pattern, 'COUNT', '1000') as [unknown, unknown[]]
+        await Promise.all(keys.map((key) => run(DELETE, start + String(key).slice(fullStart.length))))
+        cursor = String(next)
+      } while (cursor !== '0')
     }
   }
 

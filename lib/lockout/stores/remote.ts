@@ -1,4 +1,5 @@
 // Stands in front of a store that can fail or hang.
+import { setTimeout as sleep } from 'node:timers/promises'
 import { CheckFailed } from '../../core/errors'
 import type { Awaitable } from '../../core/objects'
 import type { Warnings } from '../../core/warnings'
@@ -49,13 +50,15 @@ function wellFormed (state: LockoutState): LockoutState {
   throw new Error('The lockout store did not return { lockedFor, guesses }')
 }
 
+const succeeds = (work: () => unknown): Promise<boolean> => within(TIMEOUT, work).then(() => true, () => false)
+
 export class RemoteStore {
   /** What the store last said, so that an outage lifts no lock. */
   readonly #seen = new MemoryStore()
   /** What was counted during an outage. It stays in force afterwards. */
   readonly #local = new MemoryStore()
-  /** The timer that will try again, for each kind of access that is failing. */
-  readonly #down = new Map<Access, NodeJS.Timeout>()
+  /** The kinds of access that are failing. */
+  readonly #down = new Set<Access>()
   /** The checks that will be sent when this turn of the event loop ends. */
   readonly #unsent = new Map<string, Promise<LockoutState>>()
   /** Set after a call has failed, until a probe has shown whether the store is down. */
@@ -112,7 +115,6 @@ export class RemoteStore {
 
   close (): void {
     this.#isClosed = true
-    for (const timer of this.#down.values()) clearTimeout(timer)
   }
 
   async #checkNow (key: LockoutKey, policy: StorePolicy): Promise<LockoutState> {
@@ -145,7 +147,7 @@ export class RemoteStore {
     if (this.#isClosed) return
     if (!works) {
       if (this.#down.size === 0) this.warnings.report('LOCKOUT_STORE', IS_DOWN, 'error', safeCause(error, []))
-      this.#probeLater(access, failed)
+      this.#keepDownUntilBack(access, failed)
     } else if (!this.#hasFailedOnce) {
       this.#hasFailedOnce = true
       this.warnings.report('LOCKOUT_STORE', FAILED_ONCE, 'error', safeCause(error, []))
@@ -153,22 +155,20 @@ export class RemoteStore {
     }
   }
 
-  async #passesProbe (access: Access): Promise<boolean> {
+  #passesProbe (access: Access): Promise<boolean> {
     const { store } = this
-    const probe = (): Awaitable<LockoutState> =>
-      access === 'read' ? store.check(PROBE_KEY) : store.fail(PROBE_KEY, 'probe', PROBE_RULE)
-    return within(TIMEOUT, probe).then(wellFormed).then(() => true, () => false)
+    if (access === 'read') return succeeds(async () => wellFormed(await store.check(PROBE_KEY)))
+    return succeeds(async () => wellFormed(await store.fail(PROBE_KEY, 'probe', PROBE_RULE)))
   }
 
-  #probeLater (access: Access, failed: () => unknown): void {
-    if (this.#isClosed) return
-    const timer = setTimeout(async () => {
+  async #keepDownUntilBack (access: Access, failed: () => unknown): Promise<void> {
+    this.#down.add(access)
+    do {
+      await sleep(RETRY_EVERY, undefined, { ref: false })
+      if (this.#isClosed) return
       // An app's own store may take no key of our making, so the call that failed is tried again too.
-      const works = await this.#passesProbe(access) || await within(TIMEOUT, failed).then(() => true, () => false)
-      if (!works) return this.#probeLater(access, failed)
-      this.#down.delete(access)
-      if (this.#down.size === 0) this.warnings.log.info(IS_BACK)
-    }, RETRY_EVERY)
-    this.#down.set(access, timer.unref())
+    } while (!await this.#passesProbe(access) && !await succeeds(failed))
+    this.#down.delete(access)
+    if (this.#down.size === 0) this.warnings.log.info(IS_BACK)
   }
 }

@@ -1,8 +1,6 @@
 import * as crypto from 'node:crypto'
-import { type Format, fromBase64, misshapen, REHASH, sameBytes, tooCostly } from './format'
+import { type Format, fromBase64, MAX_KIB, misshapen, REHASH, sameBytes, tooCostly } from './format'
 
-const MAX_MEMORY_KIB = 512 * 1024
-const MAX_WORK_KIB = 4 * 1024 * 1024
 const MAX_LANES = 64
 
 // RFC 9106 section 3.1.
@@ -45,7 +43,6 @@ export const argon2Formats = (['argon2id', 'argon2i'] as const).map((name): Form
   mark: new RegExp(`\\$${name}\\$`),
   rest: /(?:v=\d+\$)?[mtp]=[^\s$]+\$[\w+/]{11,}=*\$[\w+/]{6}/,
   slow: true,
-  weak: false,
   read (hash) {
     if (OLD_VERSION.test(hash)) {
       return 'this is an argon2 1.0 hash, and only 1.3 (v=19) is supported. Hash the password again.'
@@ -62,8 +59,8 @@ export const argon2Formats = (['argon2id', 'argon2i'] as const).map((name): Form
     if (!isPossible || tag === undefined || tag.length < MIN_TAG_BYTES) return misshapen('an argon2', hash)
 
     const work = memorySize * iterations
-    if (memorySize > MAX_MEMORY_KIB) return tooCostly('the argon2 memory in KiB', memorySize, MAX_MEMORY_KIB)
-    if (work > MAX_WORK_KIB) return tooCostly('the argon2 memory times passes', work, MAX_WORK_KIB)
+    if (memorySize > MAX_KIB.memory) return tooCostly('the argon2 memory in KiB', memorySize, MAX_KIB.memory)
+    if (work > MAX_KIB.work) return tooCostly('the argon2 memory times passes', work, MAX_KIB.work)
     if (parallelism > MAX_LANES) return tooCostly('the argon2 parallelism', parallelism, MAX_LANES)
 
     const parameters = { memorySize, iterations, parallelism, salt: Buffer.from(saltText, 'base64') }

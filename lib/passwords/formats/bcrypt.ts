@@ -28,7 +28,6 @@ export const bcrypt: Format = {
   mark: /\$2[aby]\$|\$bcrypt\$(?=[vr]=)/,
   rest: /\d\d\$[./A-Za-z0-9]{53}|(?:v=\d+\$)?r=\d+\$[\w+/]{22}\$[\w+/]{31}/,
   slow: true,
-  weak: false,
   read (stored) {
     const hash = inUsualForm(stored)
     if (hash.startsWith('$bcrypt')) return misshapen('a bcrypt (AdonisJS)', hash)
@@ -47,7 +46,6 @@ export const djangoBcryptSha256: Format = {
   name: 'bcrypt_sha256',
   mark: /bcrypt_sha256\$/,
   slow: true,
-  weak: false,
   read (hash) {
     const inner = bcrypt.read(hash.slice('bcrypt_sha256$'.length))
     if (typeof inner === 'string') return inner

@@ -106,7 +106,6 @@ function shaCrypt (algorithm: Algorithm): Format {
     mark: new RegExp(`\\$${id}\\$`),
     rest: new RegExp(`${roundsAndSalt}\\$[./A-Za-z0-9]{${length}}`),
     slow: true,
-    weak: false,
     read (hash) {
       const [, roundsText = DEFAULT_ROUNDS, salt = '', expected] = shape.exec(hash) ?? []
       if (expected === undefined) return damaged('a SHA-crypt')

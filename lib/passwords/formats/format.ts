@@ -10,7 +10,7 @@ export interface Format {
   /** Slow formats go through the pool and the cache. */
   slow: boolean
   /** Cheap to crack once the hash leaks. */
-  weak: boolean
+  weak?: true
   /** Reads a hash that starts with the mark, or says what is wrong with it. Never quotes the hash. */
   read: (hash: string) => Hash | string
 }
@@ -24,6 +24,9 @@ export interface Hash {
 
 /** The `rest` of a mark that spans the whole hash. */
 export const NOTHING_MORE = /(?:)/
+
+/** For argon2 and scrypt: the memory that one hash may take, and that memory times its passes. */
+export const MAX_KIB = { memory: 512 * 1024, work: 4 * 1024 * 1024 }
 
 export const REHASH = 'Hash the password again with "npx fastify-basic-guard hash".'
 

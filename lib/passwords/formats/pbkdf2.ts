@@ -20,7 +20,6 @@ function variant (name: string, mark: RegExp, parse: Parse, rest?: RegExp): Form
     mark,
     rest,
     slow: true,
-    weak: false,
     read (hash) {
       const parameters = parse(hash)
       if (parameters === undefined || parameters.iterations < 1) return misshapen(`a PBKDF2 (${name})`, hash)

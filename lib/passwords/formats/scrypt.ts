@@ -1,9 +1,6 @@
 // scrypt (RFC 7914), as Django, Werkzeug, passlib, AdonisJS, better-auth and Lucia write it down.
 import { scryptSync } from 'node:crypto'
-import { damaged, type Format, misshapen, saltAndKey, sameBytes, tooCostly } from './format'
-
-const MAX_MEMORY_KIB = 512 * 1024
-const MAX_WORK_KIB = 4 * 1024 * 1024
+import { damaged, type Format, MAX_KIB, misshapen, saltAndKey, sameBytes, tooCostly } from './format'
 
 interface Variant extends Pick<Format, 'name' | 'mark' | 'rest'> {
   /** Its groups are `N` or its logarithm `ln`, `r`, `p`, and those of `saltAndKey`. */
@@ -48,7 +45,6 @@ export const scryptFormats = VARIANTS.map(({ name, mark, rest, shape, fixed, nor
   mark,
   rest,
   slow: true,
-  weak: false,
   read (hash) {
     const groups = { ...fixed, ...shape.exec(hash)?.groups }
     const stored = saltAndKey(groups)
@@ -61,8 +57,8 @@ export const scryptFormats = VARIANTS.map(({ name, mark, rest, shape, fixed, nor
     // A block has 128 r bytes. There are N of them in the table, and p in the input.
     const memory = Math.ceil(Math.max(N, p) * r / 8)
     const work = Math.ceil(N * r * p / 8)
-    if (memory > MAX_MEMORY_KIB) return tooCostly('the scrypt memory in KiB', memory, MAX_MEMORY_KIB)
-    if (work > MAX_WORK_KIB) return tooCostly('the scrypt memory in KiB times p', work, MAX_WORK_KIB)
+    if (memory > MAX_KIB.memory) return tooCostly('the scrypt memory in KiB', memory, MAX_KIB.memory)
+    if (work > MAX_KIB.work) return tooCostly('the scrypt memory in KiB times p', work, MAX_KIB.work)
 
     const { salt, key } = stored
     function matches (password: string): boolean {
