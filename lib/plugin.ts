@@ -10,31 +10,22 @@ import type { BasicAuthOptions } from './options/schema'
 import { resolveOptions } from './options/settings'
 import { decorateAndCheck } from './routes/await-check'
 import { checkBypasses } from './routes/bypass-checks'
-import { describeRoutes } from './routes/openapi'
 import { addNotFoundHook, addProtectHook } from './routes/protect'
 import { Registration } from './routes/registration'
-import { checkRoutes, refuseUnreachedConfig } from './routes/start-checks'
+import { checkRoutes } from './routes/start-checks'
 import { type RouteTable, routeTableOf } from './routes/table'
 
 /** For each app. Unlike the table, these are not shared with other copies of this package. */
 const heldGuessesOf = new WeakMap<RouteTable, HeldGuesses>()
 
-function addAppHooks (table: RouteTable): void {
-  addNotFoundHook(table)
-  table.root.addHook('onReady', async () => {
-    refuseUnreachedConfig(table)
-    describeRoutes(table)
-  })
-}
-
 function attach (registration: Registration, table: RouteTable): void {
   const { scope, guard, settings: { decoratorName: name, checkAwait } } = registration
   decorateAndCheck(table, { scope, name, hook: hookOf(guard, table), checkAwait, registration })
+  table.registrations.push(registration)
   table.declared.unwatched(() => {
-    if (table.registrations.length === 0) addAppHooks(table)
+    addNotFoundHook(table)
     addProtectHook(registration, table)
   })
-  table.registrations.push(registration)
   scope.addHook('preClose', async () => stopDiscarding(scope))
   if (!checkAwait) return
   checkBypasses(table, registration)

@@ -2,37 +2,29 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { isObject, isPlainObject } from '../core/objects'
 import { printedRoutesOf } from './printed-routes'
-import { watchCalls } from './watch-calls'
+import { watched, watchInFront } from './watch-calls'
 
 /** The hooks that run before a handler. */
 const STAGES = ['onRequest', 'preParsing', 'preValidation', 'preHandler']
+const MIDDLEWARE = ['@fastify/middie', '@fastify/express']
 
 /** In a route's `config`, it tells a request's route from others that differ only by their constraints. */
 export const TWIN = Symbol.for('fastify-basic-guard.route')
 
 export type Hook = (...args: unknown[]) => unknown
-type NotFoundOptions = Pick<RouteOptions, 'config'>
 
 export interface DeclaredRoute {
-  options: RouteOptions & { routePath: string }
-  /** As a request's `routeOptions.url` gives it. */
-  url: string
+  /** A missed route came before this package was imported. Only its method and URL are known, and not its scope. */
+  kind: 'route' | '404' | 'missed'
   scope: FastifyInstance
+  /** As `onRoute` hooks leave them. A 404 handler stands here as a route for all URLs under its prefix. */
+  options: Pick<RouteOptions, 'method' | 'url' | 'config' | 'constraints' | 'schema'> & { routePath?: string }
+  /** As a request's `routeOptions.url` gives it, whatever URL an `onRoute` hook has moved the route to. */
+  declaredUrl: string
   /** Its own hooks, before any `onRoute` hook has wrapped or replaced them. */
   givenHooks: Hook[]
   /** Whether a hook was given as `undefined`. */
   lacksHook: boolean
-  /** Whether it lacks a hook, and plugins that were registered before it have yet to load. */
-  isEarly: boolean
-}
-
-/** Calls back once everything that was registered on `scope` so far has loaded. */
-export function afterEarlierPlugins (scope: FastifyInstance, callback: () => void): void {
-  // Without the second parameter, `after` would swallow an earlier plugin's error.
-  scope.after((error, done?: (error: Error | null) => void) => {
-    callback()
-    done?.(error)
-  })
 }
 
 /** A scope and those around it, out to the root. Fastify makes each scope with its parent as the prototype. */
@@ -55,10 +47,6 @@ function isCorsLoading (scope: FastifyInstance): boolean {
 
 export class Declarations {
   readonly routes: DeclaredRoute[] = []
-  /** Whether the app had routes before this package was imported. Of those, only the method and URL are known. */
-  readonly missesRoutes: boolean
-  readonly missedRoutes: Array<{ method: string, url: string }>
-  readonly notFound = new Map<FastifyInstance, NotFoundOptions>()
   readonly corsHooks = new Map<FastifyInstance, Hook>()
   /** Where @fastify/middie or @fastify/express is registered, and its stage, unless that came before the import. */
   readonly middleware = new Map<FastifyInstance, string | undefined>()
@@ -66,41 +54,46 @@ export class Declarations {
   readonly givenUndefinedHook = new WeakSet<FastifyInstance>()
   /** The hooks from each scope's `addHook`, other than those of CORS and middleware. */
   readonly scopeHooks = new Map<FastifyInstance, Hook[]>()
+  onNotFoundHandler: (() => void) | undefined
+  readonly #early = new Set<{ scope: FastifyInstance, subject: unknown }>()
   /** What is known of the call to Fastify that is under way. */
   #call = { isUnwatched: false, givenHooks: [] as Hook[] }
 
   /** `isLate` says that the app was made before this package was imported, and `first` is the first scope to ask. */
-  constructor (first: FastifyInstance, readonly isLate: boolean) {
+  constructor (root: FastifyInstance, first: FastifyInstance, readonly isLate: boolean) {
+    for (const options of isLate ? printedRoutesOf(root) : []) this.#addRoute('missed', root, options)
     const declarations = this
-    this.missesRoutes = isLate && first.printRoutes() !== '(empty tree)'
-    this.missedRoutes = this.missesRoutes ? printedRoutesOf(first) : []
-    // A scope copies these hooks from its parent as it is made, so each one that exists needs its own.
-    for (const scope of scopesAround(first).reverse()) {
-      if (scope.hasDecorator('use')) this.middleware.set(scope, undefined)
-      scope.addHook('onRoute', function (options) { declarations.#addRoute(this, options) })
+    // A scope copies this hook from its parent as it is made, so each one that exists needs its own.
+    for (const scope of scopesAround(first)) {
+      if (MIDDLEWARE.some((name) => scope.hasPlugin(name))) this.middleware.set(scope, undefined)
+      scope.addHook('onRoute', function (options) { declarations.#addRoute('route', this, options) })
     }
-    scopesAround(first).at(-1)?.addHook('onRegister', (child, options) => {
+    root.addHook('onRegister', (child, options) => {
       const candidates = [options, ...Object.values(options ?? {})].filter(isPlainObject)
       if (candidates.some(hasUndefinedHook)) this.givenUndefinedHook.add(child)
     })
+    // The `onRoute` hook of instrumentation may run before ours.
+    for (const name of ['route', 'all', ...root.supportedMethods.map((method) => method.toLowerCase())]) {
+      Reflect.set(root, name, watched(Reflect.get(root, name), (_scope, args, call) =>
+        this.#during({ givenHooks: hooksIn(args.find(isObject)) }, call)))
+    }
     this.watch(first)
   }
 
   /** Each registration calls this again, since instrumentation may have put itself in front of us by then. */
   watch (inner: FastifyInstance): void {
     for (const outer of scopesAround(inner).reverse()) {
-      watchCalls(outer, 'addHook', (scope, [stage, hook], call) => {
+      watchInFront(outer, 'addHook', (scope, [stage, hook], call) => {
         const result = this.unwatched(call)
         if (!this.#call.isUnwatched) this.#addHook(scope, String(stage), hook as Hook)
         return result
       })
-      watchCalls(outer, 'setNotFoundHandler', (scope, [options], call) => {
-        if (!this.#call.isUnwatched) this.notFound.set(scope, isObject(options) ? { ...options } : {})
+      watchInFront(outer, 'setNotFoundHandler', (scope, [given], call) => {
+        if (this.#call.isUnwatched) return call()
+        this.#addRoute('404', scope, { ...isObject(given) && given, method: 'GET', url: `${scope.prefix}/*` })
+        this.onNotFoundHandler?.()
         return this.unwatched(call)
       })
-      for (const name of ['route', 'all', ...outer.supportedMethods.map((method) => method.toLowerCase())]) {
-        watchCalls(outer, name, (_, args, call) => this.#during({ givenHooks: hooksIn(args.find(isObject)) }, call))
-      }
     }
   }
 
@@ -113,8 +106,24 @@ export class Declarations {
     return scopesAround(scope).reverse().flatMap((outer) => this.scopeHooks.get(outer) ?? [])
   }
 
-  notFoundWithin (scope: FastifyInstance): NotFoundOptions[] {
-    return [...this.notFound].flatMap(([inner, options]) => isWithin(inner, scope) ? options : [])
+  /** Notes something that a scope does now, until all plugins that it has registered so far have loaded. */
+  noteEarly (scope: FastifyInstance, subject: unknown): void {
+    const note = { scope, subject }
+    try {
+      // Without the second parameter, `after` would swallow an earlier plugin's error.
+      scope.after((error, done?: (error: Error | null) => void) => {
+        this.#early.delete(note)
+        done?.(error)
+      })
+      this.#early.add(note)
+    } catch {
+      // All plugins have loaded, as in an `onReady` hook.
+    }
+  }
+
+  /** For a plugin that is loading: what was noted in its scope between its `register` and now. */
+  earlyIn (scope: FastifyInstance): unknown[] {
+    return [...this.#early].filter((note) => note.scope === scope).map(({ subject }) => subject)
   }
 
   #during (facts: { isUnwatched?: boolean, givenHooks?: Hook[] }, call: () => unknown): unknown {
@@ -128,21 +137,21 @@ export class Declarations {
   }
 
   #addHook (scope: FastifyInstance, stage: string, hook: Hook): void {
-    if (!STAGES.includes(stage)) return
-    // @fastify/middie and @fastify/express both decorate with `use`, and then add their hook.
-    const bringsMiddleware = scope.hasDecorator('use') && !scopesAround(scope).some((it) => this.middleware.has(it))
+    // The first hook that either plugin adds is at the stage where its middleware runs.
+    const bringsMiddleware = !this.middleware.has(scope) && MIDDLEWARE.some((name) => scope.pluginName.endsWith(name))
     if (bringsMiddleware) this.middleware.set(scope, stage)
-    else if (!this.corsHooks.has(scope) && isCorsLoading(scope)) this.corsHooks.set(scope, hook)
+    if (bringsMiddleware || !STAGES.includes(stage)) return
+    if (!this.corsHooks.has(scope) && isCorsLoading(scope)) this.corsHooks.set(scope, hook)
     else this.scopeHooks.set(scope, [...this.scopeHooks.get(scope) ?? [], hook])
   }
 
-  #addRoute (scope: FastifyInstance, options: DeclaredRoute['options']): void {
-    const [url, lacksHook] = [scope.prefix + options.routePath, hasUndefinedHook(options)]
-    const route = { options, url, scope, givenHooks: this.#call.givenHooks, lacksHook, isEarly: lacksHook }
-    const number = this.routes.push(route)
+  #addRoute (kind: DeclaredRoute['kind'], scope: FastifyInstance, options: DeclaredRoute['options']): void {
+    const declaredUrl = options.routePath === undefined ? options.url : scope.prefix + options.routePath
+    const lacksHook = hasUndefinedHook(options)
+    const number = this.routes.push({ kind, scope, options, declaredUrl, givenHooks: this.#call.givenHooks, lacksHook })
     // Fastify goes by a copy, so what the app does to its own object afterwards must not count here either.
     options.config &&= { ...options.config }
     if (options.constraints !== undefined) options.config = Object.assign(options.config ?? {}, { [TWIN]: number })
-    if (lacksHook) afterEarlierPlugins(scope, () => { route.isEarly = false })
+    if (lacksHook) this.noteEarly(scope, options)
   }
 }

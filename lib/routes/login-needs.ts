@@ -10,22 +10,30 @@ import type { RoutePlan } from './plan'
 import { foldSegment, type Segments, segmentsOf } from './segments'
 
 /** One method of one route. */
-export interface Route {
+interface RouteFacts extends DeclaredRoute {
   method: string
   url: string
-  scope: FastifyInstance
-  /** Undefined for a route that came before this package was imported. Its `config` is unknown. */
-  declared: DeclaredRoute | undefined
   plan: RoutePlan
-  /** Its scope's hooks and its own, and the guards among them. */
+  /** Its scope's hooks and its own: all of them, those that are not this package's, and the guards of the others. */
   hooks: Hook[]
+  appHooks: Hook[]
   hookGuards: Guard[]
 }
 
-/** `guards` are those that some request to the route meets, and `planned` those of them that are not its hooks. */
-export type LoginNeed = Pick<BasicAuthRoute, 'login'> & { guards: Guard[], planned: Guard[] }
+export interface Route extends RouteFacts, Pick<BasicAuthRoute, 'login'> {
+  /** The guards that `protect` or `config.basicAuth` gives some request to the route. */
+  planned: Guard[]
+}
 
 const FROM_FIRST_PARAMETER = /[^/]*(\*|(?<!:)(::)*:(?!:)).*/s
+
+export function nameOf ({ kind, options, method }: DeclaredRoute & { method?: string }): string {
+  return kind === '404' ? `The 404 handler for ${options.url}` : `The route ${method ? `${method} ` : ''}${options.url}`
+}
+
+/** Whether the source of a hook of the app's own has the decorator's name. Minifiers keep such names. */
+export const namesDecorator = ({ appHooks }: Route, name: string): boolean =>
+  appHooks.some((hook) => String(hook).includes(name))
 
 const isStrict = ({ settings }: Guard): boolean => !admitsAnonymous(settings)
 const loosely = (segments: Segments): Segments => segments.filter(Boolean).map(foldSegment)
@@ -37,7 +45,7 @@ function isLenient ({ initialConfig }: FastifyInstance): boolean {
 }
 
 /** Whether a URL of the route may match a pattern. From its first parameter on, any segments will do. */
-function mayMatch (pattern: Segments, { url, scope }: Route): boolean {
+export function mayMatch (pattern: Segments, { url, scope }: RouteFacts): boolean {
   if (!url.includes('*') && loosely(pattern).filter((it) => it !== '**').length > segmentsOf(url).length) return false
   const start = url.replace(FROM_FIRST_PARAMETER, '').replaceAll('::', ':')
   if (FROM_FIRST_PARAMETER.test(url)) return isUnder(loosely(segmentsOf(start)).join('/'), loosely(pattern))
@@ -46,27 +54,27 @@ function mayMatch (pattern: Segments, { url, scope }: Route): boolean {
 }
 
 /** The router prefers a route with just that URL to one with parameters, unless they differ in constraints. */
-function leadsElsewhere (pattern: Segments, { method, url, scope, declared }: Route): boolean {
+function leadsElsewhere (pattern: Segments, { method, url, scope, options }: RouteFacts): boolean {
   const path = `/${pattern.join('/')}`
-  const isOutranked = FROM_FIRST_PARAMETER.test(url) && !url.includes('?') && !declared?.options.constraints
+  const isOutranked = FROM_FIRST_PARAMETER.test(url) && !url.includes('?') && !options.constraints
   return isOutranked && !/[*:]/.test(path) && scope.hasRoute({ method, url: path })
 }
 
 /** Whether the area leaves all URLs of the route open, in their usual spelling. */
-export function exceptsRoute (area: Area, { method, url }: Route): boolean {
+export function exceptsRoute (area: Area, { method, url }: RouteFacts): boolean {
   const variants = [url, url.replace(/\*$/, '*/*/*/*'), url.replace(/\/:[^/]*\?$/, '')]
   return area.excepts(method, variants.map((it) => encodeURI(it.replaceAll('::', ':')).slice(1).split('/')))
 }
 
 /** The areas that may decide a request to the route, and whether one of them always does. */
-function decidingAreas (route: Route): { areas: Area[], isAlwaysCovered: boolean } {
+function decidingAreas (route: RouteFacts): { areas: Area[], isAlwaysCovered: boolean } {
   const { byRoute, scopes } = route.plan.areas
   const coversAll = (area: Area): boolean => byRoute.has(area) && !area.exceptMethods.has(route.method) &&
     !area.except.some((pattern) => mayMatch(pattern, route) && !leadsElsewhere(pattern, route))
   function coversSome (area: Area): boolean {
     // An odd spelling is never excepted, so an area that admits without a login can still be a way in.
     if (isStrict(area.guard) ? exceptsRoute(area, route) : area.exceptMethods.has(route.method)) return false
-    return byRoute.has(area) || area.paths?.some((pattern) => mayMatch(pattern, route)) === true
+    return byRoute.has(area) || (area.paths?.some((pattern) => mayMatch(pattern, route)) ?? true)
   }
 
   const areas: Area[] = []
@@ -80,13 +88,12 @@ function decidingAreas (route: Route): { areas: Area[], isAlwaysCovered: boolean
   return { areas, isAlwaysCovered: false }
 }
 
-export function loginOf (route: Route): LoginNeed {
-  const { plan: { hasConfig, configGuard }, hookGuards, declared } = route
+export function loginOf (route: RouteFacts): Pick<Route, 'login' | 'planned'> {
+  const { plan: { hasConfig, configGuard }, hookGuards, kind } = route
   const { areas, isAlwaysCovered } = hasConfig ? { areas: [], isAlwaysCovered: true } : decidingAreas(route)
   const planned = configGuard === undefined ? areas.map(({ guard }) => guard) : [configGuard]
   // A route whose config is unknown may have opted out.
-  const isPlanEnough = isAlwaysCovered && declared !== undefined && planned.length > 0 && planned.every(isStrict)
-  const guards = [...planned, ...hookGuards]
-  if (isPlanEnough || hookGuards.some(isStrict)) return { login: 'required', guards, planned }
-  return { login: guards.length === 0 ? 'none' : 'sometimes', guards, planned }
+  const isPlanEnough = isAlwaysCovered && kind !== 'missed' && planned.length > 0 && planned.every(isStrict)
+  if (isPlanEnough || hookGuards.some(isStrict)) return { login: 'required', planned }
+  return { login: planned.length + hookGuards.length === 0 ? 'none' : 'sometimes', planned }
 }

@@ -20,8 +20,8 @@ export function printedRoutesOf (app: FastifyInstance): Array<{ method: string, 
   })
 }
 
-/** The hooks that run before some handler, once the app is ready. */
-export function printedHooksOf (app: FastifyInstance): Array<{ stage: string, name: string }> {
-  return [...app.printRoutes({ includeHooks: true }).matchAll(HOOKS)].flatMap(([, stage = '', list = '']) =>
-    (JSON.parse(list) as string[]).map((name) => ({ stage, name: name.replace(/^(bound\s*)*|\(\)$/g, '') })))
+/** The lists of hooks that run before some handler, once the app is ready. */
+export function printedHooksOf (app: FastifyInstance): Array<{ stage: string, names: string[] }> {
+  return [...app.printRoutes({ includeHooks: true }).matchAll(HOOKS)].map(([, stage = '', list = '']) =>
+    ({ stage, names: (JSON.parse(list) as string[]).map((name) => name.replace(/^(bound\s*)*|\(\)$/g, '')) }))
 }

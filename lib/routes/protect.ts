@@ -49,6 +49,7 @@ export function addProtectHook (registration: Registration, table: RouteTable): 
     offerToCors(table, request, reply, (error) => error ? done(error) : runEach(guards, request, reply, done))
   }
 
+  // Every route needs it, even where `protect` and `config.basicAuth` are not used: `authenticate` needs the reply.
   scope.addHook('onRequest', function basicAuthProtect (request: PlannedRequest, reply, done) {
     linkReply(request, reply)
     const plan = table.planOf(request)
@@ -71,11 +72,23 @@ function guardsLeft (plan: RoutePlan, earlier: RoutePlan | undefined, request: F
     : !earlier.registrations.some((registration) => registration.owns(guard)))
 }
 
+/** Whether a request could come to a guarded 404 handler of the app's without having met that guard. */
+function needsNotFoundHook ({ declared, registrations }: RouteTable): boolean {
+  const protecting = registrations.filter(({ areas }) => areas.length > 0)
+  // A scope with no prefix of its own shares its 404 handler with routes outside. Our hook must precede its others.
+  if (declared.isLate || protecting.some(({ scope }) => scope.prefix === scopesAround(scope)[1]?.prefix)) return true
+  return declared.routes.some(({ kind, options }) => kind === '404' && (protecting.length > 0 || 'config' in options))
+}
+
 /**
  * `reply.callNotFound()`, as @fastify/static calls it for a missing file, goes to a 404 handler past its `onRequest`
- * hooks. Only `preHandler` runs again, so this hook judges such requests. The app has one, at its root.
+ * hooks. Only `preHandler` runs again, so this hook judges such requests. Every route pays for it, so the
+ * app gets it only once it has such a 404 handler.
  */
 export function addNotFoundHook (table: RouteTable): void {
+  table.declared.onNotFoundHandler = () => table.declared.unwatched(() => addNotFoundHook(table))
+  if (table.hasNotFoundHook || !needsNotFoundHook(table)) return
+  table.hasNotFoundHook = true
   table.root.addHook('preHandler', function basicAuthNotFound (request: PlannedRequest, reply, done) {
     if (!request.is404) return done()
     const [earlier, plan] = [request[PLAN], table.planOf(request)]

@@ -1,29 +1,20 @@
-// At the end of the start: routes whose options do not do what they seem to. What is sure stops the start.
-import { invalidOption } from '../core/errors'
+// At the end of the start: routes whose options do not do what they seem to.
 import { suggest } from '../core/suggest'
 import { admitsAnonymous, droppedOptions, hasSource } from '../options/settings'
 import type { Area } from './area'
-import { hooksIn } from './declarations'
-import { exceptsRoute, type Route } from './login-needs'
+import { isWithin } from './declarations'
+import { exceptsRoute, namesDecorator, type Route } from './login-needs'
 import { isUnder, matches } from './patterns'
 import { isSameCopy } from './plan'
 import type { Registration } from './registration'
 import { type Segments, segmentsOf } from './segments'
-import { configOf, type RouteTable } from './table'
-
-/** This is sure, so `checkAwait: false` does not turn it off. */
-export function refuseUnreachedConfig (table: RouteTable): void {
-  for (const { declared, plan } of table.routes) {
-    if (declared === undefined || !plan.hasConfig || configOf(declared) === false || plan.configGuard) continue
-    throw invalidOption(`config.basicAuth of ${declared.url}`,
-      'no registration reaches this route, so it would be open. Register the plugin in its scope or a parent.')
-  }
-}
+import type { RouteTable } from './table'
 
 function checkConfig (table: RouteTable, registration: Registration, route: Route): void {
-  const { method, url, scope, plan, declared } = route
-  if (declared === undefined || !('basicAuth' in (declared.options.config ?? {}))) return
-  const [config, place] = [configOf(declared), `config.basicAuth of ${declared.url}`]
+  const { kind, method, url, scope, plan, options, declaredUrl } = route
+  if (!('basicAuth' in (options.config ?? {}))) return
+  const config: unknown = options.config?.basicAuth
+  const place = `config.basicAuth of ${kind === '404' ? 'the 404 handler' : declaredUrl}`
   const areas = plan.areas.find(method, url, url)
   if (config === undefined) {
     table.warnings.once('UNDEFINED_CONFIG', `${place} is undefined, which counts as leaving it out. ` +
@@ -45,27 +36,34 @@ function checkConfig (table: RouteTable, registration: Registration, route: Rout
   }
 }
 
-/** The pattern that was probably meant, where `pattern` narrowly misses the route. */
-function meantPattern (pattern: Segments, route: Segments, matchesNothing: boolean): Segments | undefined {
+/** The pattern that was probably meant, where `given` narrowly misses the route. */
+function meantPattern (given: Segments, route: Segments, matchesNothing: boolean): Segments | undefined {
+  const respelt = given.map((segment, index) => suggest(segment, route.slice(index, index + 1)) ?? segment)
+  const slips = respelt.filter((segment, index) => segment !== given[index])
+  const isSlip = matchesNothing && slips.length === 1 && !/[*:]/.test(slips.join())
+  const pattern = isSlip ? respelt : given
+  if (isSlip && matches(pattern, route)) return pattern
   // To nginx "/admin" is all that lies below it, and to Fastify "/admin/*" is.
   const deeper = [...pattern.at(-1) === '*' ? pattern.slice(0, -1) : pattern, '**']
-  if (route.length > pattern.length && matches(deeper, route)) return deeper
-  const respelt = pattern.map((segment, index) => suggest(segment, route.slice(index, index + 1)) ?? segment)
-  const slips = respelt.filter((segment, index) => segment !== pattern[index] && !/[*:]/.test(segment + pattern[index]))
-  return matchesNothing && slips.length === 1 && matches(respelt, route) ? respelt : undefined
+  return route.length > pattern.length && matches(deeper, route) ? deeper : undefined
 }
 
-function checkPaths (table: RouteTable, { scope, settings }: Registration, area: Area, reached: Route[]): void {
+function checkPaths (table: RouteTable, registration: Registration, area: Area): void {
+  const { scope, settings } = registration
   const isOnPurpose = (route: Route): boolean =>
     route.plan.hasConfig || [area, ...route.plan.areas.byRoute].some((other) => exceptsRoute(other, route))
-  const open = reached.filter((route) => route.declared !== undefined && route.hookGuards.length === 0 &&
-    route.plan.guardsFor(route.method, route.url).length === 0 && !isOnPurpose(route))
+  const isOpen = (route: Route): boolean => route.hookGuards.length === 0 &&
+    route.plan.guardsFor(route.method, route.url).length === 0 && !isOnPurpose(route)
+  const routes = table.routes.filter(({ kind }) => kind !== '404')
+  const reached = routes.filter((route) => isWithin(route.scope, scope))
+  const open = reached.filter(isOpen)
 
   for (const [index, pattern] of (area.paths ?? []).entries()) {
     const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`
     const matchesNothing = !reached.some(({ url }) => matches(pattern, segmentsOf(url)))
     // Patterns are full paths, but people write them as they write routes: without the prefix.
-    const unprefixed = open.find(({ declared }) => matches(pattern, segmentsOf(declared?.options.routePath ?? '')))
+    const unprefixed = open.find(({ url, options }) => matches(pattern, segmentsOf(options.routePath ?? url)))
+    const outside = routes.find((it) => it.kind === 'route' && matches(pattern, segmentsOf(it.url)) && isOpen(it))
     const [miss] = open.flatMap(({ url }) => {
       const meant = meantPattern(pattern, segmentsOf(url), matchesNothing)
       return meant === undefined ? [] : `leaves ${url} open. Did you mean "/${meant.join('/')}"?`
@@ -76,6 +74,9 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
     } else if (matchesNothing && unprefixed !== undefined) {
       table.warnings.once('PATH_PREFIX', `${option} matches no route, and leaves ${unprefixed.url} open. ` +
         'Patterns are full paths: start it with the prefix.')
+    } else if (matchesNothing && outside !== undefined) {
+      table.warnings.once('PATH_MISSED', `${option} leaves ${outside.url} open, because that route is outside this ` +
+        "registration's scope. Register the plugin in a parent of the route's scope.")
     } else if (miss !== undefined) {
       table.warnings.once('PATH_MISSED', `${option} ${miss} A route that is open on purpose belongs in except.`)
     }
@@ -83,11 +84,11 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
 }
 
 /** `protect` takes `ip`, `requireHttps` and `lockout` over from a route's hooks, but not from inside a wrapper. */
-function checkHiddenHooks (table: RouteTable, registration: Registration, reached: RouteTable['routes']): void {
+function checkHiddenHooks (table: RouteTable, registration: Registration, reached: Route[]): void {
   const { declared, routes, takenGuards } = table
-  const placed = [...declared.scopeHooks.values(), ...declared.notFoundWithin(table.root).map(hooksIn)].flat()
-  const seen = new Set([...table.guardsAmong(placed), ...routes.flatMap(({ hookGuards }) => hookGuards)])
-  const isNamed = reached.some((route) => table.namesDecorator(route, registration.settings.decoratorName))
+  const placed = [...declared.scopeHooks.values(), ...routes.map(({ hooks }) => hooks)].flat()
+  const seen = new Set(table.guardsAmong(placed))
+  const isNamed = reached.some((route) => namesDecorator(route, registration.settings.decoratorName))
   const taken = [...takenGuards, ...isNamed ? [registration.guard] : []].filter((guard) => registration.owns(guard))
   const checks = reached.flatMap((route) => route.planned.map((first) => ({ route, first })))
 
@@ -95,7 +96,7 @@ function checkHiddenHooks (table: RouteTable, registration: Registration, reache
     const { lockout, requireHttps, rules } = hook.settings
     const options = Object.entries({ lockout, requireHttps, ip: rules.ip.length }).filter(([, value]) => value)
     const missed = checks.find(({ route, first }) => isSameCopy(first, hook)
-      ? !seen.has(hook) && route.hooks.length > route.hookGuards.length && first.before([hook]) !== first
+      ? !seen.has(hook) && route.appHooks.length > 0 && first.before([hook]) !== first
       : route.hookGuards.includes(hook))
     if (options.length === 0 || missed === undefined) continue
     table.warnings.once('CHECKED_TOO_LATE', `A hook with ${options.map(([name]) => name).join(' and ')} is out of ` +
@@ -105,8 +106,8 @@ function checkHiddenHooks (table: RouteTable, registration: Registration, reache
 }
 
 export function checkRoutes (table: RouteTable, registration: Registration): void {
-  const reached = table.routes.filter(({ plan }) => plan.registrations.includes(registration))
+  const reached = table.routes.filter(({ scope }) => isWithin(scope, registration.scope))
   for (const route of reached) checkConfig(table, registration, route)
-  for (const area of registration.areas) checkPaths(table, registration, area, reached)
+  for (const area of registration.areas) checkPaths(table, registration, area)
   checkHiddenHooks(table, registration, reached)
 }

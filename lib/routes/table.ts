@@ -1,14 +1,15 @@
 // One model per app of which guards each route meets. `protect`, the start-up checks, OpenAPI and `routes()` read it.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { errorCodes } from '../core/errors'
+import { errorCodes, invalidOption } from '../core/errors'
 import { onNewApp } from '../core/new-apps'
 import { Warnings } from '../core/warnings'
 import type { HookRegistry } from '../guard/decorator'
 import type { BasicAuthRoute } from '../guard/decorator-types'
 import type { Guard } from '../guard/guard'
 import { ServerListeners } from '../http/server-listeners'
-import { Declarations, type DeclaredRoute, type Hook, hooksIn, scopesAround, TWIN } from './declarations'
-import { loginOf, type LoginNeed, type Route } from './login-needs'
+import { Declarations, type DeclaredRoute, type Hook, hooksIn, isWithin, scopesAround, TWIN } from './declarations'
+import { loginOf, nameOf, type Route } from './login-needs'
+import { describeRoutes } from './openapi'
 import { RoutePlan } from './plan'
 import type { Registration } from './registration'
 
@@ -23,10 +24,11 @@ interface ScopePlans {
   byConfig: WeakMap<object, RoutePlan>
 }
 
-export const configOf = ({ options }: DeclaredRoute): unknown => options.config?.basicAuth
-
-/** Instrumentation's wrappers pass their arguments on. Any other function in a hook's place has replaced it. */
-const isWrapper = (hook: Hook): boolean => /^[^{]*\(\.\.\.\w+\)|\barguments\b/.test(String(hook))
+/** @fastify/otel, which Sentry has a copy of, always calls the hook that it wraps. Other functions may not. */
+function isInstrumented ({ scope, options, givenHooks }: DeclaredRoute): boolean {
+  const wrappers = hooksIn(options).filter(({ name }) => name === 'handlerWrapped' || scope.hasPlugin('@fastify/otel'))
+  return wrappers.length >= givenHooks.length
+}
 
 export class RouteTable implements HookRegistry {
   readonly warnings: Warnings
@@ -35,24 +37,21 @@ export class RouteTable implements HookRegistry {
   readonly listeners: ServerListeners
   /** The guards whose hooks the app has taken during the start, other than to call `.with()` on them. */
   readonly takenGuards = new Set<Guard>()
+  hasNotFoundHook = false
   readonly #guardsByHook = new WeakMap<object, Guard>()
   readonly #plans = new Map<FastifyInstance, ScopePlans>()
   #latest: ScopePlans | undefined
-  #routes: Array<Route & LoginNeed> | undefined
+  #routes: Route[] | undefined
   #isReady = false
 
   constructor (readonly root: FastifyInstance, firstToAsk?: FastifyInstance) {
     this.warnings = new Warnings(root.log)
     this.listeners = new ServerListeners(root.server)
-    this.declared = new Declarations(firstToAsk ?? root, firstToAsk !== undefined)
-    root.decorate<unknown>(TABLE, this).addHook('onReady', (done) => {
+    this.declared = new Declarations(root, firstToAsk ?? root, firstToAsk !== undefined)
+    root.decorate<unknown>(TABLE, this).addHook('onReady', async () => {
       this.#isReady = true
-      const route = this.declared.routes.find((route) => Boolean(configOf(route)))
-      if (route !== undefined && this.registrations.length === 0) {
-        this.warnings.once('NOT_GUARDED', `The route ${route.url} has config.basicAuth, but fastify-basic-guard is ` +
-          'not registered, so it is open. Register the plugin, also where its environment variables are unset.')
-      }
-      done()
+      this.#checkConfigsAreReached()
+      if (this.registrations.length > 0) describeRoutes(this.routes)
     })
   }
 
@@ -67,11 +66,6 @@ export class RouteTable implements HookRegistry {
     return [...new Set(hooks.flatMap((hook) => this.#guardsByHook.get(hook) ?? []))]
   }
 
-  /** Whether the source of a hook of the app's own has the decorator's name. Minifiers keep such names. */
-  namesDecorator ({ hooks }: Route, name: string): boolean {
-    return hooks.some((hook) => !this.#guardsByHook.has(hook) && String(hook).includes(name))
-  }
-
   planOf (request: FastifyRequest): RoutePlan {
     const scope = request.server
     if (this.#latest?.scope !== scope) this.#latest = this.#plans.get(scope) ?? this.#addScope(scope)
@@ -83,18 +77,9 @@ export class RouteTable implements HookRegistry {
     return plan
   }
 
-  /** Each method of each route, once all plugins have loaded. */
-  get routes (): ReadonlyArray<Route & LoginNeed> {
-    return (this.#routes ??= [
-      ...this.declared.missedRoutes.map(({ method, url }) => ({ method, url, ...this.#describe(url, undefined) })),
-      ...this.declared.routes.flatMap((declared) => {
-        const { options, url } = declared
-        const shared = this.#describe(url, declared)
-        // The route "/" under a prefix is there with and without its slash, and `onRoute` hears only of the first.
-        const urls = options.url === `${url}/` ? [url, options.url] : [options.url]
-        return urls.flatMap((url) => [options.method].flat().map((method) => ({ method, url, ...shared })))
-      })
-    ].map((route) => ({ ...route, ...loginOf(route) })))
+  /** Each method of each route, and each 404 handler, once all plugins have loaded. */
+  get routes (): readonly Route[] {
+    return (this.#routes ??= this.declared.routes.flatMap((declared) => this.#describe(declared)))
   }
 
   listRoutes (): BasicAuthRoute[] {
@@ -102,40 +87,62 @@ export class RouteTable implements HookRegistry {
       const message = 'routes() was called before the app was ready. Write "await app.ready()" first.'
       throw new errorCodes.FST_BASIC_AUTH_NOT_AWAITED(message)
     }
-    return this.routes.map(({ method, url, login, guards }) => {
-      const realms = guards.map(({ settings }) => settings.realm).filter((realm) => typeof realm === 'string')
-      return { method, url, login, realms: [...new Set(realms)] }
+    return this.routes.filter(({ kind }) => kind !== '404').map(({ method, url, login, planned, hookGuards }) => {
+      const realms = [...planned, ...hookGuards].map(({ settings }) => settings.realm)
+      return { method, url, login, realms: [...new Set(realms.filter((realm) => typeof realm === 'string'))] }
     })
   }
 
-  /** Of a route that came before the import, it is only sure that the root's hooks reach it. */
-  #describe (url: string, declared: DeclaredRoute | undefined): Omit<Route, 'method' | 'url'> {
-    const { scope = this.root, givenHooks = [], options } = declared ?? {}
+  /** What is sure stops the start, also with `checkAwait: false`. A 404 handler in that state refuses everyone. */
+  #checkConfigsAreReached (): void {
+    const asking = this.declared.routes
+      .filter(({ options: { config } }) => config?.basicAuth !== undefined && config.basicAuth !== false)
+    if (asking[0] === undefined) return
+    if (this.registrations.length === 0) {
+      return this.warnings.once('NOT_GUARDED', `${nameOf(asking[0])} has config.basicAuth, but fastify-basic-guard ` +
+        'is not registered, so it is open. Register the plugin, also where its environment variables are unset.')
+    }
+    const open = asking.find(({ kind, scope }) =>
+      kind === 'route' && !this.registrations.some((registration) => isWithin(scope, registration.scope)))
+    if (open === undefined) return
+    throw invalidOption(`config.basicAuth of ${open.declaredUrl}`,
+      'no registration reaches this route, so it would be open. Register the plugin in its scope or a parent.')
+  }
+
+  #describe (declared: DeclaredRoute): Route[] {
+    const { kind, scope, options, declaredUrl, givenHooks } = declared
     const kept = [...this.declared.hooksAround(scope), ...hooksIn(options)]
     const hooks = [...new Set([...kept, ...givenHooks])]
-    const facts = { scope, url, config: options?.config?.basicAuth, hookGuards: this.guardsAmong(hooks) }
-    const isWrapped = hooksIn(options).filter(isWrapper).length >= givenHooks.length
-    const hookGuards = this.guardsAmong(isWrapped ? hooks : kept)
-    return { scope, declared, hooks, hookGuards, plan: new RoutePlan(this.registrations, facts) }
+    const appHooks = hooks.filter((hook) => !this.#guardsByHook.has(hook))
+    const hookGuards = this.guardsAmong(isInstrumented(declared) ? hooks : kept)
+    const facts = { scope, url: kind === '404' ? undefined : declaredUrl, config: options.config?.basicAuth }
+    const plan = new RoutePlan(this.registrations, { ...facts, hookGuards: this.guardsAmong(hooks) })
+    // The route "/" under a prefix is there with and without its slash, and `onRoute` hears only of the first.
+    const urls = options.url === `${declaredUrl}/` ? [declaredUrl, options.url] : [options.url]
+    return urls.flatMap((url) => [options.method].flat().map((method) => {
+      const route = { ...declared, method, url, plan, hooks, appHooks, hookGuards }
+      return { ...route, ...loginOf(route) }
+    }))
   }
 
   #addScope (scope: FastifyInstance): ScopePlans {
-    const [first, ...others] = this.routes.filter((route) => route.scope === scope).map(({ plan }) => plan)
-    const isLikeFirst = ({ fixed, hasConfig }: RoutePlan): boolean => !hasConfig && fixed !== undefined &&
-      fixed.length === first?.fixed?.length && fixed.every((guard, index) => guard === first.fixed?.[index])
-    // A 404 handler with a `url` in its config passes for a route.
-    const isAllKnown = !this.declared.missesRoutes && !('url' in (this.declared.notFound.get(scope)?.config ?? {}))
-    const isCommon = isAllKnown && first !== undefined && [first, ...others].every(isLikeFirst)
-    const plans = { scope, common: isCommon ? first : undefined, byConfig: new WeakMap() }
-    this.#plans.set(scope, plans)
-    return plans
+    // 404 handlers count too, since one with a `url` in its config passes for a route.
+    const plans = this.routes.filter((route) => route.scope === scope).map(({ plan }) => plan)
+    const guards = plans[0]?.fixed
+    const isAlike = ({ fixed, hasConfig }: RoutePlan): boolean => !hasConfig && fixed !== undefined &&
+      fixed.length === guards?.length && fixed.every((guard, index) => guard === guards[index])
+    const isCommon = plans.every(isAlike) && !this.routes.some(({ kind }) => kind === 'missed')
+    const added = { scope, common: isCommon ? plans[0] : undefined, byConfig: new WeakMap() }
+    this.#plans.set(scope, added)
+    return added
   }
 
   #planOfRequest ({ server: scope, method, is404, routeOptions: { config, url } }: FastifyRequest): RoutePlan {
-    const isItsRoute = (route: Route): boolean => route.scope === scope && route.method === method &&
-      route.url === url && Reflect.get(route.declared?.options.config ?? {}, TWIN) === Reflect.get(config, TWIN)
-    const own = is404 ? hooksIn(this.declared.notFound.get(scope)) : this.routes.find(isItsRoute)?.hooks ?? []
-    const hookGuards = this.guardsAmong([...this.declared.hooksAround(scope), ...own])
+    // Where an `onRoute` hook has replaced the configs of twins, each of them gets the hooks of all.
+    const isItsRoute = (route: Route): boolean => route.method === method && route.declaredUrl === url &&
+      Reflect.get(route.options.config ?? {}, TWIN) === Reflect.get(config, TWIN)
+    const own = this.routes.filter((it) => it.scope === scope && (it.kind === '404' ? is404 : isItsRoute(it)))
+    const hookGuards = this.guardsAmong([...this.declared.hooksAround(scope), ...own.flatMap(({ hooks }) => hooks)])
     return new RoutePlan(this.registrations, { scope, url, config: config.basicAuth, hookGuards })
   }
 }

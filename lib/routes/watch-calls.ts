@@ -5,26 +5,23 @@ import type { FastifyInstance } from 'fastify'
 type Method = (this: FastifyInstance, ...args: unknown[]) => unknown
 
 /** It must make the call, and return the result. */
-export type Watcher = (scope: FastifyInstance, args: unknown[], call: () => unknown) => unknown
+type Watcher = (scope: FastifyInstance, args: unknown[], call: () => unknown) => unknown
 
 const watchedMethods = new WeakSet<Method>()
 
-function install (scope: FastifyInstance, name: string, method: Method, watcher: Watcher): void {
-  const watched: Method = function (...args) {
-    return watcher(this, args, () => method.apply(this, args))
-  }
-  watchedMethods.add(watched)
-  Object.defineProperty(scope, name, {
-    configurable: true,
-    enumerable: true,
-    get: () => watched,
-    // Instrumentation that comes later replaces the method, and the watcher must stay in front of it.
-    set (replacement: Method) { install(this, name, replacement, watcher) }
-  })
+/** Gives a method that shows `watcher` each of its calls. The call itself stays as it is. */
+export function watched (method: Method, watcher: Watcher): Method {
+  return function (...args) { return watcher(this, args, () => method.apply(this, args)) }
 }
 
-/** Shows `watcher` each call of a method, on `scope` and its children. The call itself stays as it is. */
-export function watchCalls (scope: FastifyInstance, name: string, watcher: Watcher): void {
-  const method: Method | undefined = Reflect.get(scope, name)
-  if (typeof method === 'function' && !watchedMethods.has(method)) install(scope, name, method, watcher)
+/** Watches a method on `scope` and its children, and stays in front of instrumentation that replaces it later. */
+export function watchInFront (scope: FastifyInstance, name: string, watcher: Watcher): void {
+  function install (target: FastifyInstance, inner: Method): void {
+    const method = watched(inner, watcher)
+    watchedMethods.add(method)
+    const set = function (this: FastifyInstance, replacement: Method): void { install(this, replacement) }
+    Object.defineProperty(target, name, { configurable: true, enumerable: true, get: () => method, set })
+  }
+  const current: Method = Reflect.get(scope, name)
+  if (!watchedMethods.has(current)) install(scope, current)
 }

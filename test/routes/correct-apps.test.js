@@ -31,6 +31,15 @@ for (const [entry, plugin, options] of [['main', basicAuth, { users }], ['compat
       await app.register(plugin, options)
       app.addHook('onRequest', async (request, reply) => { await app.basicAuth(request, reply) })
     },
+    async 'a hook on the 404 handler alone' (app) {
+      await app.register(plugin, options)
+      app.setNotFoundHandler({ preHandler: app.basicAuth }, whoami)
+    },
+    async 'a hook with only middleware behind it' (app) {
+      await app.register(plugin, options)
+      await app.addHook('onRequest', app.basicAuth).register(require('@fastify/middie'))
+      app.use((request, response) => response.end())
+    },
     'addHook in after, and an unrelated undefined hook' (app) {
       app.register(plugin, options).after(() => app.addHook('onRequest', app.basicAuth))
       app.get('/', UNRELATED, whoami)

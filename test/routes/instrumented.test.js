@@ -98,6 +98,39 @@ t.test("a bound hook, one from onRoute, and a 404 handler's have their lockout t
   }
 })
 
+t.test('neither an onRoute hook nor something like middleware loses a lockout', async (t) => {
+  const places = {
+    'a route that is moved' (app, hook) {
+      app.post('/other', whoami).addHook('onRoute', (route) => { route.url = '/' })
+      app.get('/old', { onRequest: hook, exposeHeadRoute: false }, whoami)
+    },
+    'twins whose config is replaced' (app, hook) {
+      app.addHook('onRoute', (route) => { route.config = { traced: true } })
+      app.get('/', whoami).get('/', { constraints: { host: 'localhost:80' }, onRequest: hook }, whoami)
+    },
+    'a decorator named use' (app, hook) {
+      app.decorate('use', () => {}).addHook('onRequest', hook).get('/', whoami)
+    },
+    async 'middleware that runs after the reply' (app, hook) {
+      await app.register(require('@fastify/middie'), { hook: 'onResponse' })
+      app.addHook('onRequest', hook).get('/', whoami)
+    }
+  }
+  for (const [name, place] of Object.entries(places)) {
+    const { app } = await protect(bareApp(t))
+    await place(app, app.basicAuth.with(LOCKS))
+    t.strictSame([await guesses(app, '/'), app.warnings()], [[401, 401, 429], []], name)
+  }
+})
+
+t.test("an app's tests can still spy on the methods that declare routes", async (t) => {
+  const app = bareApp(t)
+  const spy = require('node:test').mock.method(app, 'get')
+  await protect(app)
+  app.get('/', whoami)
+  t.strictSame([await app.anonymous(), spy.mock.callCount()], [401, 1])
+})
+
 t.test('a lockout that protect cannot see is warned of at the start', async (t) => {
   for (const [overrides, expected] of [[LOCKS, ['CHECKED_TOO_LATE']], [{ roles: ['admin'] }, []]]) {
     const { app } = await protect(bareApp(t))
@@ -124,6 +157,10 @@ t.test('routes() never takes a route for guarded because of its twin, or of a ho
     scope.addHook('onRoute', (route) => { route.preHandler = async (request) => request.log.info('in') })
     scope.post('/replaced', { preHandler: scope.basicAuth }, whoami)
   })
+  app.register(async (scope) => {
+    scope.addHook('onRoute', (route) => { route.onRequest = (...args) => args.at(-1)() })
+    scope.post('/skipped', { onRequest: scope.basicAuth }, whoami)
+  })
   await app.ready()
-  t.strictSame(app.basicAuth.routes().map(({ login }) => login), ['none', 'required', 'none'])
+  t.strictSame(app.basicAuth.routes().map(({ login }) => login), ['none', 'required', 'none', 'none'])
 })

@@ -4,7 +4,8 @@
 const t = require('tap')
 const cors = require('@fastify/cors')
 const basicAuth = require('fastify-basic-guard')
-const { USERS: users, bareApp, whoami } = require('../support/app')
+const { USERS: users, bareApp, startError, whoami } = require('../support/app')
+const { run } = require('../support/programs')
 
 const PROTECT = [basicAuth, { users, protect: true }]
 const PREFLIGHT = { origin: 'https://friend.example', 'access-control-request-method': 'GET' }
@@ -95,12 +96,83 @@ t.test('a pattern that narrowly misses an open route is warned of, with what was
     ['/', '/page', '/**'],
     ['/metric', '/metrics', '/metrics'],
     ['/amdin/**', '/admin/users', '/admin/**'],
+    ['/Admin', '/admin/users', '/admin/**'],
+    ['/admn', '/admin/users', '/admin/**'],
     ['/users/*/key', '/users/:id/keys', '/users/*/keys']
   ]
   for (const [pattern, url, meant] of misses) {
     const { warnings, messages } = await startWith(t, withPaths({ paths: [pattern] }, url))
     t.strictSame(warnings, ['PATH_MISSED'])
     t.match(messages[0], `"${pattern}", leaves ${url} open. Did you mean "${meant}"?`)
+  }
+})
+
+t.test("a pattern whose route is outside the registration's scope is warned of", async (t) => {
+  const { messages } = await startWith(t, (app) => {
+    app.register(async (scope) => withPaths({ paths: ['/keys', '/admin/**'] }, '/keys')(scope))
+    app.get('/admin/users', whoami)
+  })
+  t.match(messages, { length: 1, 0: '"/admin/**", leaves /admin/users open, because that route is outside' })
+})
+
+/** An app that is made before the package is imported, as with an inline `require` or fastify-cli. */
+const runLate = (program) => run('node', ['-e', `(async () => {
+  const [app, users, page] = [require('fastify')(), { ops: 'right' }, async () => 'secret']
+  ${program}
+  await app.ready()
+})()`])
+
+t.test('imported late, a missed path and middleware in an earlier child are warned of too', async (t) => {
+  const missed = await runLate(`
+    app.register(require('fastify-basic-guard'), { users, protect: { paths: ['/admin'] } }).get('/admin/users', page)`)
+  t.match(missed.stderr, /PATH_MISSED.*leaves \/admin\/users open/)
+  for (const [hook, isWarned] of [['onRequest', true], ['preHandler', false]]) {
+    const { stderr } = await runLate(`
+      app.register(async (scope) => { scope.register(require('@fastify/middie'), { hook: '${hook}' }).get('/', page) })
+      app.register(require('fastify-basic-guard'), { users, protect: true })`)
+    t.equal(stderr.includes('MIDDLEWARE_FIRST'), isWarned, hook)
+  }
+})
+
+t.test('a 404 handler gets the checks of a route at the start', async (t) => {
+  const unregistered = (app) => { app.setNotFoundHandler({ config: { basicAuth: true } }, whoami) }
+  const notAwaited = (app) => {
+    app.register(basicAuth, { users }).setNotFoundHandler({ preHandler: app.basicAuth }, whoami)
+    app.after(() => { app.get('/', { onRequest: app.basicAuth }, whoami) })
+  }
+  t.match(await startWith(t, unregistered), { warnings: ['NOT_GUARDED'], messages: [/^The 404 handler/] })
+  t.match(await startWith(t, notAwaited), { warnings: ['UNDEFINED_HOOK'], messages: [/^The 404 handler/] })
+  const misspelt = (app) => { app.setNotFoundHandler({ config: { basicAuth: { rols: ['a'] } } }, whoami) }
+  t.match(await startError(t, { users }, misspelt), { message: /^config\.basicAuth of the 404 handler: rols/ })
+})
+
+t.test('callNotFound meets the guard of a 404 handler, in any order of declaration', async (t) => {
+  const callNotFound = (request, reply) => reply.callNotFound()
+  for (const [options, protect] of [[{ config: { basicAuth: true } }, false], [{}, true]]) {
+    for (const isHandlerFirst of [true, false]) {
+      // This hook comes before that of protect, and leads past it.
+      const app = bareApp(t).addHook('onRequest', callNotFound).get('/', whoami)
+      if (isHandlerFirst) app.setNotFoundHandler(options, whoami)
+      await app.register(basicAuth, { users, protect })
+      if (!isHandlerFirst) app.register(async (scope) => { scope.setNotFoundHandler(options, whoami) })
+      t.strictSame([await app.anonymous(), await app.status('ops', 'right')], [401, 200])
+    }
+  }
+  const { stdout } = await runLate(`
+    app.setNotFoundHandler({ config: { basicAuth: true } }, page)
+    await app.register(require('fastify-basic-guard'), { users, checkAwait: false })
+    app.get('/', (request, reply) => reply.callNotFound())
+    console.log((await app.inject('/')).statusCode)`)
+  t.equal(stdout, '401\n')
+})
+
+t.test('routes get no preHandler of ours unless a 404 handler needs it', async (t) => {
+  const cases = [[true, undefined, false], [false, {}, false], [true, {}, true]]
+  for (const [protect, notFound, expected] of cases) {
+    const app = bareApp(t).register(basicAuth, { users, protect }).get('/', { config: { basicAuth: true } }, whoami)
+    if (notFound) app.setNotFoundHandler(notFound, whoami)
+    await app.ready()
+    t.equal(app.printRoutes({ includeHooks: true }).includes('preHandler'), expected)
   }
 })
 

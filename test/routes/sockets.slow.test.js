@@ -9,7 +9,7 @@ const { io } = require('socket.io-client')
 const t = require('tap')
 const { WebSocket, WebSocketServer } = require('ws')
 const basicAuth = require('fastify-basic-guard')
-const { USERS: users, bareApp, header } = require('../support/app')
+const { USERS: users, bareApp, header, whoami } = require('../support/app')
 const { recipe } = require('../support/manual')
 const { ROOT, folder, start } = require('../support/programs')
 const { freePort } = require('../support/sockets')
@@ -27,6 +27,7 @@ for (const [name, attach] of Object.entries(OTHERS)) {
       for (const isEarly of [true, false]) {
         const app = bareApp(t)
         await app.register(require('@fastify/websocket')).register(basicAuth, { users, protect })
+        app.get('/admin/users', whoami)
         if (isEarly) attach(app)
         await app.serve()
         if (!isEarly) attach(app)
@@ -35,6 +36,24 @@ for (const [name, attach] of Object.entries(OTHERS)) {
     }
   })
 }
+
+t.test('so it is where a pattern names its path, or where one plugin holds the whole app', async (t) => {
+  const inPlugin = (app) => app.register(async (scope) => {
+    scope.register(basicAuth, { users, protect: true }).get('/admin/users', whoami)
+  })
+  const withPaths = (...paths) => (app) => app.register(basicAuth, { users, protect: [{ paths }] }).get('/a', whoami)
+  const cases = [
+    [withPaths('/**'), 1], [withPaths('/socket.io/**'), 1], [withPaths('/a', '/live'), 1], [inPlugin, 1],
+    [(app) => inPlugin(app).get('/public', whoami), 0]
+  ]
+  for (const [build, count] of cases) {
+    const app = bareApp(t)
+    build(app)
+    OTHERS['Socket.IO'](app)
+    await app.ready()
+    t.strictSame(app.warnings(), Array(count).fill('OUTSIDE_FASTIFY'))
+  }
+})
 
 t.test("Fastify's own WebSocket plugins, and a listener that only watches, hear nothing", async (t) => {
   const app = bareApp(t)
