@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { withStatus } from '../core/errors'
 import { isObject, isThenable } from '../core/objects'
 import type { Credentials } from '../core/user'
+import type { WholeWarningCode } from '../core/warnings'
 import { challengeHeaderName, formatChallenge } from '../http/challenge'
 import { headerName } from '../http/header'
 
@@ -27,6 +28,8 @@ export interface CompatOptions {
   utf8?: boolean | undefined
   /** False turns off the start-up check for a forgotten `await`. */
   checkAwait?: boolean
+  /** The codes of warnings that this app does not want to hear. */
+  ignoreWarnings?: readonly WholeWarningCode[]
 }
 
 /** What `register` takes. The original reads a boolean `realm` as none, though its types forbid one. */

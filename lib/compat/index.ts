@@ -2,7 +2,7 @@
 // admits, which the main entry must never do.
 import type { FastifyInstance, onRequestHookHandler, preHandlerHookHandler, preValidationHookHandler } from 'fastify'
 import fp from 'fastify-plugin'
-import type { Warnings, WholeWarningCode } from '../core/warnings'
+import type { Warnings } from '../core/warnings'
 import { loadOrRefuse } from '../guard/decorator'
 import { BasicAuthOptionsSchema } from '../options/schema'
 import { decorateAndCheck } from '../routes/await-check'
@@ -11,11 +11,6 @@ import { type AcceptedOptions, buildHook, type CompatOptions } from './hook'
 
 declare module 'fastify' {
   interface FastifyInstance extends fastifyBasicAuth.Decorated {}
-}
-
-interface WarningOptions {
-  /** The codes of warnings that this app does not want to hear. */
-  ignoreWarnings?: readonly WholeWarningCode[]
 }
 
 const IN_BOTH_ENTRIES = ['validate', 'header', 'proxyMode', 'checkAwait', 'ignoreWarnings']
@@ -35,7 +30,7 @@ function warnOfMainOptions (options: object, warnings: Warnings): void {
  * @example
  * await app.register(require('fastify-basic-guard/compat'), { validate, authenticate: true })
  */
-async function fastifyBasicAuth (scope: FastifyInstance, options: AcceptedOptions & WarningOptions): Promise<void> {
+async function fastifyBasicAuth (scope: FastifyInstance, options: AcceptedOptions): Promise<void> {
   await loadOrRefuse(scope, 'basicAuth', () => {
     const hook = buildHook(scope, options)
     const table = routeTableOf(scope)
@@ -52,7 +47,7 @@ const plugin: Plugin = fastifyBasicAuth
 
 namespace fastifyBasicAuth {
   /** The options of `@fastify/basic-auth`, with `checkAwait` and `ignoreWarnings`. */
-  export interface FastifyBasicAuthOptions extends CompatOptions, WarningOptions {}
+  export interface FastifyBasicAuthOptions extends CompatOptions {}
 
   /** Inherited by Fastify's instance, so that the main entry's own type can take its place. */
   export interface Decorated {

@@ -14,7 +14,3 @@ export function versionOf ({ version }: FastifyInstance): string {
     return version
   }
 }
-
-export function isOlderThan (version: string, other: string): boolean {
-  return version.localeCompare(other, 'en', { numeric: true }) < 0
-}

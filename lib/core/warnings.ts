@@ -16,10 +16,7 @@ export type WholeWarningCode = `FST_BASIC_AUTH_${WarningCode}`
 
 export type Severity = 'warn' | 'error'
 
-const LEVELS_THAT_SHOW: Record<Severity, readonly string[]> = {
-  warn: ['trace', 'debug', 'info', 'warn'],
-  error: ['trace', 'debug', 'info', 'warn', 'error']
-}
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error']
 
 /** Some messages name a row's field or a URL, so their number has no bound of its own. */
 const MAX_DIFFERENT = 10_000
@@ -75,7 +72,7 @@ export class Warnings {
   }
 
   #logShows (severity: Severity): boolean {
-    return LEVELS_THAT_SHOW[severity].includes(this.log.level)
+    return LEVELS.slice(0, LEVELS.indexOf(severity) + 1).includes(this.log.level)
   }
 
   #isNew (message: string): boolean {

@@ -1,8 +1,8 @@
 // Short names for the kinds of schema that the options are made of.
 import type { Static, TObject, TProperties, TSchema, TUnsafe } from '@sinclair/typebox'
-import { Type } from './typebox'
+import * as Type from './typebox'
 
-export const { Optional, Union } = Type
+export { Optional, Union } from './typebox'
 
 /** The longest delay that a timer can hold. */
 export const MAX_TIME = 2 ** 31 - 1
@@ -29,12 +29,12 @@ export function callback<Signature> (): TUnsafe<Signature> {
 
 export function oneOf<const Value extends string> (values: readonly Value[], fallback?: Value): TUnsafe<Value> {
   const literals = values.map((value) => Type.Literal(value))
-  return Type.Unsafe(Union(literals, fallback === undefined ? {} : { default: fallback }))
+  return Type.Unsafe(Type.Union(literals, fallback === undefined ? {} : { default: fallback }))
 }
 
 /** An object with an optional text for each key. */
 export function texts<Key extends string> (keys: readonly Key[]): TUnsafe<Partial<Record<Key, string>>> {
-  return Type.Unsafe(strict(Object.fromEntries(keys.map((key) => [key, Optional(Text)]))))
+  return Type.Unsafe(strict(Object.fromEntries(keys.map((key) => [key, Type.Optional(Text)]))))
 }
 
 export function flag (fallback: boolean): TUnsafe<boolean> {

@@ -38,11 +38,6 @@ function keysOf (pointer: string): string[] {
   return pointer.split('/').slice(1).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }
 
-function typeOf (value: unknown): string {
-  if (value === null) return 'null'
-  return Array.isArray(value) ? 'array' : typeof value
-}
-
 function expected (schema: TSchema): string {
   if (schema.anyOf !== undefined) {
     const choices = new Set((schema.anyOf as TSchema[]).map(expected))
@@ -57,8 +52,9 @@ function expected (schema: TSchema): string {
 
 /** Of a union's branches, only the one of the value's own type has something useful to say. */
 function innermost (error: ValueError): ValueError {
-  if (error.type !== ValueErrorType.Union) return error
-  const hasOwnType = (schema: TSchema): boolean => !('const' in schema) && schema.type === typeOf(error.value)
+  if (error.type !== ValueErrorType.Union || error.value === null) return error
+  const type = Array.isArray(error.value) ? 'array' : typeof error.value
+  const hasOwnType = (schema: TSchema): boolean => !('const' in schema) && schema.type === type
   const branch = (error.schema.anyOf as TSchema[]).findIndex(hasOwnType)
   const inner = firstOf(error.errors[branch] ?? [])
   return inner === undefined ? error : innermost(inner)

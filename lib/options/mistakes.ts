@@ -52,16 +52,6 @@ function refuseAsync (path: string, value: unknown): void {
   if (isAsync) throw invalidOption(path, 'must not be async. Return the value itself.')
 }
 
-function checkRealm (realm: string): void {
-  if (realm.length > MAX_REALM_LENGTH) {
-    throw invalidOption('realm', `is longer than ${MAX_REALM_LENGTH} characters. Shorten it.`)
-  }
-  if (sendableRealm(realm) !== realm) {
-    const fix = 'Use printable ASCII or Latin-1, with no line break.'
-    throw invalidOption('realm', `has a character that no header can carry. ${fix}`)
-  }
-}
-
 export function checkMistakes (options: BasicAuthOverrides): void {
   const { ip, cache, lockout, realm, rehash, separator = '', userProperty = '' } = options
   refuseUndefinedWithin(options, RULES)
@@ -74,7 +64,11 @@ export function checkMistakes (options: BasicAuthOverrides): void {
   if (isObject(ip) && Object.keys(ip).length === 0) {
     throw invalidOption('ip', 'is empty. Give it "allow", "deny" or "bypass", or leave it out.')
   }
-  if (typeof realm === 'string') checkRealm(realm)
+  if (typeof realm === 'string' && sendableRealm(realm) !== realm) {
+    throw invalidOption('realm', realm.length > MAX_REALM_LENGTH
+      ? `is longer than ${MAX_REALM_LENGTH} characters. Shorten it.`
+      : 'has a character that no header can carry. Use printable ASCII or Latin-1, with no line break.')
+  }
   if (REQUEST_PROPERTIES.includes(userProperty) || userProperty in Object.prototype) {
     throw invalidOption('userProperty', `every request has "${userProperty}" already. Choose another name.`)
   }

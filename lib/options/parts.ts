@@ -7,7 +7,7 @@ import { callback, count, flag, list, MAX_TIME, named, oneOf, Optional, strict, 
 import type { OfRequest, SaveHash } from './callbacks'
 import type { LockoutStore } from './lockout-store'
 import { ScheduleSchema } from './schedule'
-import { Type } from './typebox'
+import * as Type from './typebox'
 
 const userProperties = {
   /** A hash if it has a hash's prefix, else a plain password. `{PLAIN}` before it forces plain. */

@@ -1,7 +1,7 @@
 // The `schedule` option. A user's row may have one too, so the callbacks' types need it as well as the schema.
 import type { Static } from '@sinclair/typebox'
 import { list, named, oneOf, Optional, strict, Text, Union } from './builders'
-import { Type } from './typebox'
+import * as Type from './typebox'
 
 export const DAYS = ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'] as const
 

@@ -10,7 +10,7 @@ import type {
 } from './callbacks'
 import * as parts from './parts'
 import { WindowSchema } from './schedule'
-import { Type } from './typebox'
+import * as Type from './typebox'
 
 type Scalar = string | number | boolean
 

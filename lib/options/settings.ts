@@ -1,13 +1,13 @@
 // Options in, settings out: checked, with their defaults, and laid over those that they override.
 import { invalidOption } from '../core/errors'
-import { isList, without } from '../core/objects'
+import { isList, isPlainObject, without } from '../core/objects'
 import { check, UNSET_HINT, withDefaults } from './check'
 import { checkMistakes, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES } from './mistakes'
 import type { LockoutOptions } from './parts'
 import { type BasicAuthOptions, BasicAuthOptionsSchema, type BasicAuthOverrides, OverridesSchema } from './schema'
 import { isAlike, snapshot } from './snapshot'
 
-export type RuleName = typeof RULES[number]
+type RuleName = typeof RULES[number]
 type SourceName = typeof SOURCES[number]
 type EventName = 'onSuccess' | 'onFailure' | 'onChallenge' | 'onForbidden'
 type WithoutDefault = SourceName | EventName | 'rehash' | 'header' | 'extract' | 'openapi' | 'messages' | 'enrich'
@@ -16,14 +16,12 @@ type WithDefault = Exclude<keyof BasicAuthOverrides, WithoutDefault | RuleName>
 /** Each rule as a list: the scope's, then those that overrides added. All of them must hold. */
 export type Rules = { [Name in RuleName]: Array<Exclude<BasicAuthOverrides[Name], false | undefined>> }
 
-type LockoutStorage = Pick<LockoutOptions, typeof STORAGE[number]>
-
 /** Everything that one guard goes by. */
 export interface Settings
   extends Required<Pick<BasicAuthOverrides, WithDefault>>, Pick<BasicAuthOverrides, WithoutDefault> {
   rules: Rules
   /** Where lockout counts. Overrides inherit it even where they replace the rest of `lockout`. */
-  lockoutStorage: LockoutStorage
+  lockoutStorage: Pick<LockoutOptions, typeof STORAGE[number]>
 }
 
 /** What holds for a whole registration, and cannot be overridden. */
@@ -37,29 +35,27 @@ export interface RegistrationSettings
 const NOT_OURS = ['prefix', 'logLevel', 'logSerializers', 'skipOverride']
 const NOT_OVERRIDABLE = ['protect', 'pool', 'decoratorName', 'checkAwait', 'ignoreWarnings']
 const STORAGE = ['store', 'secret', 'onStoreError'] as const
-const NO_RULES: Rules = { roles: [], claims: [], authorize: [], schedule: [], ip: [] }
 
 export function hasSource (options: Pick<BasicAuthOverrides, SourceName>): boolean {
   return SOURCES.some((name) => options[name] !== undefined)
 }
 
-function addRules (inherited: Rules, options: BasicAuthOverrides): Rules {
+function definedIn (options: object, keys: readonly string[]): object {
+  return Object.fromEntries(keys.map((key) => [key, Reflect.get(options, key)]).filter(([, it]) => it !== undefined))
+}
+
+/** Rules add up, and lockout keeps its storage. Any other option that `overrides` name replaces the inherited one. */
+function layOver (inherited: Partial<Settings>, overrides: BasicAuthOverrides): Settings {
   function combined (name: RuleName): unknown[] {
-    const rule = options[name]
+    const [earlier = [], rule] = [inherited.rules?.[name], overrides[name]]
     if (rule === false) return []
-    return rule === undefined ? inherited[name] : [...inherited[name], rule]
+    return rule === undefined ? earlier : [...earlier, rule]
   }
-  return Object.fromEntries(RULES.map((name) => [name, combined(name)])) as Rules
-}
-
-function addStorage (inherited: LockoutStorage, { lockout }: BasicAuthOverrides): LockoutStorage {
-  if (typeof lockout !== 'object') return inherited
-  const named = STORAGE.filter((name) => lockout[name] !== undefined).map((name) => [name, lockout[name]])
-  return { ...inherited, ...Object.fromEntries(named) }
-}
-
-function complete (options: BasicAuthOverrides, rules: Rules, lockoutStorage: LockoutStorage): Settings {
-  return { ...withDefaults<typeof OverridesSchema, WithoutDefault>(OverridesSchema, options), rules, lockoutStorage }
+  const rules = Object.fromEntries(RULES.map((name) => [name, combined(name)])) as Rules
+  const options = { ...inherited, ...definedIn(overrides, Object.keys(overrides)) }
+  const lockoutStorage = { ...inherited.lockoutStorage, ...definedIn(Object(overrides.lockout), STORAGE) }
+  const settings = withDefaults<typeof OverridesSchema, WithoutDefault>(OverridesSchema, options)
+  return { ...settings, rules, lockoutStorage }
 }
 
 function requireSource (options: BasicAuthOverrides): void {
@@ -85,10 +81,7 @@ export function resolveOptions (given: BasicAuthOptions): { settings: Settings, 
 
   const { prefix } = given as { prefix?: unknown }
   const ignoredPrefix = typeof prefix === 'string' ? prefix : undefined
-  return {
-    settings: complete(options, addRules(NO_RULES, options), addStorage({}, options)),
-    registration: { protect, pool, decoratorName, checkAwait, ignoredPrefix }
-  }
+  return { settings: layOver({}, options), registration: { protect, pool, decoratorName, checkAwait, ignoredPrefix } }
 }
 
 /** Checks the options of `.with()`, and lays them over `base`. */
@@ -108,11 +101,10 @@ export function applyOverrides (base: Settings, given: unknown): Settings {
   if (isStricter) dropped.push('optional')
   const ip = isStricter ? base.rules.ip.map((rule) => without(rule, ['bypass'])) : base.rules.ip
 
-  const named = Object.entries(overrides).filter(([, value]) => value !== undefined)
-  const options: BasicAuthOverrides = { ...without(base, dropped), ...Object.fromEntries(named) }
-  requireSource(options)
-  requireRowsToRehash(overrides, options)
-  return complete(options, addRules({ ...base.rules, ip }, overrides), addStorage(base.lockoutStorage, overrides))
+  const settings = layOver({ ...without(base, dropped), rules: { ...base.rules, ip } }, overrides)
+  requireSource(settings)
+  requireRowsToRehash(overrides, settings)
+  return settings
 }
 
 /** Whether the rules cannot be judged without a user, so that `optional` and `ip.bypass` let no one pass. */
@@ -125,17 +117,12 @@ export function admitsAnonymous (settings: Settings): boolean {
   return hasWayAround && !needsUser(settings)
 }
 
-/** An `ip` rule that has lost its `bypass` is stricter, and so not dropped. */
-function isSameRule (rule: unknown, other: unknown): boolean {
-  const withoutBypass = (value: unknown): unknown =>
-    typeof value === 'object' && !Array.isArray(value) ? { ...value, bypass: undefined } : value
-  return isAlike(withoutBypass(rule), withoutBypass(other))
-}
-
 /** The restrictions of `earlier` that `later` has lost, though `overrides` do not name them. */
 export function droppedOptions (earlier: Settings, later: Settings, overrides: object): string[] {
+  // An `ip` rule that has lost its `bypass` is stricter, and so not dropped.
+  const core = (rule: unknown): unknown => isPlainObject(rule) ? without(rule, ['bypass']) : rule
   const lacksRule = (name: RuleName): boolean =>
-    earlier.rules[name].some((rule) => !later.rules[name].some((other) => isSameRule(rule, other)))
+    earlier.rules[name].some((rule) => !later.rules[name].some((other) => isAlike(core(rule), core(other))))
   const dropped: string[] = RULES.filter(lacksRule)
   if (earlier.requireHttps && !later.requireHttps) dropped.push('requireHttps')
   if (earlier.lockout !== false && later.lockout === false) dropped.push('lockout')

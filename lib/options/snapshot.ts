@@ -10,16 +10,13 @@ export const FROM_ENVIRONMENT = Symbol('fastify-basic-guard.fromEnvironment')
 /** A deep copy of the plain data in `value`. A lockout store has state of its own, and stays what it is. */
 export function snapshot<Value> (value: Value, parents: unknown[] = []): Value {
   const isData = isList(value) || isPlainObject(value)
-  if (!isData || parents.length >= MAX_DEPTH || parents.includes(value)) return value
+  const isStore = isPlainObject(value) && typeof value.forgive === 'function'
+  if (!isData || isStore || parents.length >= MAX_DEPTH || parents.includes(value)) return value
   const path = [...parents, value]
   if (isList(value)) return value.map((item) => snapshot(item, path)) as Value
-  const entries = Object.entries(value).map(([key, inner]) => [key, isStore(inner) ? inner : snapshot(inner, path)])
+  const entries = Object.entries(value).map(([key, inner]) => [key, snapshot(inner, path)])
   const copy: object = Object.fromEntries(entries)
   return (FROM_ENVIRONMENT in value ? Object.defineProperty(copy, FROM_ENVIRONMENT, { value: true }) : copy) as Value
-}
-
-function isStore (value: unknown): boolean {
-  return isPlainObject(value) && typeof value.forgive === 'function'
 }
 
 /** Whether two snapshots hold the same data, and the very same functions and instances. */

@@ -32,7 +32,7 @@ export class AreaFinder {
     const readings = [hasOneReading ? spellings : waysToRead(url)]
     if (originalUrl !== url) readings.push(waysToRead(originalUrl))
 
-    const found: Area[] = []
+    const found = new Set<Area>()
     for (const ways of readings) {
       if (ways === undefined) this.#addAll(found, holds)
       for (const path of ways ?? []) {
@@ -41,28 +41,24 @@ export class AreaFinder {
         if (this.#addFirstMatch(found, anyCase)) this.#addFirstMatch(found, asSpelt)
       }
     }
-    return found
+    return [...found]
   }
 
   /** The innermost scope with an area for the path decides, by each list's first match. False where none has one. */
-  #addFirstMatch (found: Area[], covers: (area: Area) => boolean): boolean {
-    let isCovered = false
+  #addFirstMatch (found: Set<Area>, covers: (area: Area) => boolean): boolean {
     for (const lists of this.scopes) {
-      for (const list of lists) {
-        const area = list.find(covers)
-        isCovered ||= area !== undefined
-        if (area !== undefined && !found.includes(area)) found.push(area)
-      }
-      if (isCovered) break
+      const areas = lists.flatMap((list) => list.find(covers) ?? [])
+      for (const area of areas) found.add(area)
+      if (areas.length > 0) return true
     }
-    return isCovered
+    return false
   }
 
   /** A URL that could lead anywhere is in every area, out to the first that is a whole scope. */
-  #addAll (found: Area[], holds: (area: Area) => boolean): void {
+  #addAll (found: Set<Area>, holds: (area: Area) => boolean): void {
     for (const lists of this.scopes) {
       const areas = lists.flat().filter(holds)
-      found.push(...areas.filter((area) => !found.includes(area)))
+      for (const area of areas) found.add(area)
       if (areas.some(({ paths }) => paths === undefined)) return
     }
   }

@@ -1,5 +1,5 @@
 // What answers requests before they come to `protect`: middleware, other servers on the same port, an old Fastify.
-import { isOlderThan, versionOf } from '../core/fastify-version'
+import { versionOf } from '../core/fastify-version'
 import type { Area } from './area'
 import { isWithin } from './declarations'
 import { mayMatch } from './login-needs'
@@ -50,7 +50,7 @@ export function checkBypasses (table: RouteTable, registration: Registration): v
     if (isMiddlewareFirst()) warnings.once('MIDDLEWARE_FIRST', MIDDLEWARE_FIRST)
 
     const version = versionOf(root)
-    if (isOlderThan(version, '5.12.2')) {
+    if (version.localeCompare('5.12.2', 'en', { numeric: true }) < 0) {
       warnings.once('OLD_FASTIFY', `Fastify ${version} lets a bad URL such as /%zz reach a custom 404 handler ` +
         'past all hooks, protect among them. Update to the latest Fastify 5.')
     }

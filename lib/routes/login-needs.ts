@@ -27,9 +27,8 @@ export interface Route extends RouteFacts, Pick<BasicAuthRoute, 'login'> {
 
 const FROM_FIRST_PARAMETER = /[^/]*(\*|(?<!:)(::)*:(?!:)).*/s
 
-export function nameOf ({ kind, options, method }: DeclaredRoute & { method?: string }): string {
-  return kind === '404' ? `The 404 handler for ${options.url}` : `The route ${method ? `${method} ` : ''}${options.url}`
-}
+export const nameOf = ({ kind, options }: DeclaredRoute): string =>
+  kind === '404' ? `The 404 handler for ${options.url}` : `The route ${options.method} ${options.url}`
 
 /** Whether the source of a hook of the app's own has the decorator's name. Minifiers keep such names. */
 export const namesDecorator = ({ appHooks }: Route, name: string): boolean =>
@@ -79,10 +78,9 @@ function decidingAreas (route: RouteFacts): { areas: Area[], isAlwaysCovered: bo
 
   const areas: Area[] = []
   for (const lists of scopes) {
-    for (const list of lists) {
-      const last = list.findIndex(coversAll)
-      areas.push(...list.filter((area, index) => index === last || ((last === -1 || index < last) && coversSome(area))))
-    }
+    // In a list, no request gets past the first area that covers them all.
+    const upToFull = (list: readonly Area[]): Area[] => list.slice(0, list.findIndex(coversAll) + 1 || undefined)
+    areas.push(...lists.flatMap(upToFull).filter((area) => coversAll(area) || coversSome(area)))
     if (areas.some(coversAll)) return { areas, isAlwaysCovered: true }
   }
   return { areas, isAlwaysCovered: false }

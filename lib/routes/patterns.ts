@@ -33,12 +33,9 @@ export function matches (pattern: Segments, path: Segments): boolean {
 
 /** Whether a pattern can match anything under a prefix. */
 export function isUnder (prefix: string, pattern: Segments): boolean {
-  for (const [index, part] of segmentsOf(prefix).entries()) {
-    const segment = pattern[index]
-    if (segment === '**') return true
-    if (segment === undefined || (segment !== '*' && segment !== part && !part.startsWith(':'))) return false
-  }
-  return true
+  // A parameter in the prefix stands for whatever the pattern has in its place.
+  const path = segmentsOf(prefix).map((part, index) => part.startsWith(':') ? pattern[index] ?? part : part)
+  return path.length === 0 || pattern.some((_, last) => matches(pattern.slice(0, last + 1), path))
 }
 
 function problemWith (pattern: string, prefix: string): string | undefined {

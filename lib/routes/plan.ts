@@ -7,7 +7,7 @@ import { scopesAround } from './declarations'
 import type { Registration } from './registration'
 
 /** What a plan is made from. A request tells the first three, so no route is open because the table has missed it. */
-export interface RouteFacts {
+interface PlanFacts {
   scope: FastifyInstance
   /** Undefined for a 404 handler. */
   url: string | undefined
@@ -35,7 +35,7 @@ export class RoutePlan {
   readonly #hookGuards: readonly Guard[]
   readonly #aheadOfHooks = new Map<Guard, Guard>()
 
-  constructor (all: readonly Registration[], { scope, url, config, hookGuards }: RouteFacts) {
+  constructor (all: readonly Registration[], { scope, url, config, hookGuards }: PlanFacts) {
     const byScope = scopesAround(scope).map((outer) => all.filter((registration) => registration.scope === outer))
     const lists = byScope.map((inScope) => inScope.map(({ areas }) => areas).filter(({ length }) => length > 0))
     this.registrations = byScope.flat()

@@ -16,11 +16,9 @@ type PlannedRequest = FastifyRequest & { [PLAN]?: RoutePlan }
 const UNREACHED_404 = 'A 404 handler has config.basicAuth, but no registration reaches it, so it refuses everyone. ' +
   'Register the plugin in its scope or a parent.'
 
-function runEach (guards: readonly Guard[], request: FastifyRequest, reply: FastifyReply, done: Done): void {
-  const first = guards[0]
+function runEach ([first, ...rest]: readonly Guard[], request: FastifyRequest, reply: FastifyReply, done: Done): void {
   if (first === undefined) return done()
-  if (guards.length === 1) return first.run(request, reply, done)
-  first.run(request, reply, (error) => error ? done(error) : runEach(guards.slice(1), request, reply, done))
+  first.run(request, reply, (error) => error ? done(error) : runEach(rest, request, reply, done))
 }
 
 const guardsOf = (plan: RoutePlan, request: FastifyRequest): readonly Guard[] =>
@@ -42,13 +40,6 @@ function offerToCors (table: RouteTable, request: FastifyRequest, reply: Fastify
 /** Adds the hook of one registration. Where registrations nest, each runs its own guards, at its own place. */
 export function addProtectHook (registration: Registration, table: RouteTable): void {
   const { scope, areas } = registration
-
-  function judge (request: FastifyRequest, reply: FastifyReply, all: readonly Guard[], done: Done): void {
-    const guards = all.filter((guard) => registration.owns(guard))
-    if (guards.length === 0 || request.method !== 'OPTIONS') return runEach(guards, request, reply, done)
-    offerToCors(table, request, reply, (error) => error ? done(error) : runEach(guards, request, reply, done))
-  }
-
   // Every route needs it, even where `protect` and `config.basicAuth` are not used: `authenticate` needs the reply.
   scope.addHook('onRequest', function basicAuthProtect (request: PlannedRequest, reply, done) {
     linkReply(request, reply)
@@ -59,8 +50,11 @@ export function addProtectHook (registration: Registration, table: RouteTable): 
     if (first === undefined) return done()
     // Nearly every guarded request takes this way, which builds nothing.
     const isSimple = guards.length === 1 && registration.owns(first) && request.method !== 'OPTIONS'
-    if (isSimple) first.run(request, reply, done)
-    else judge(request, reply, guards, done)
+    if (isSimple) return first.run(request, reply, done)
+
+    const own = guards.filter((guard) => registration.owns(guard))
+    if (own.length === 0 || request.method !== 'OPTIONS') return runEach(own, request, reply, done)
+    offerToCors(table, request, reply, (error) => error ? done(error) : runEach(own, request, reply, done))
   })
 }
 

@@ -3,6 +3,7 @@ import { invalidOption, underPath } from '../core/errors'
 import { isList, isObject } from '../core/objects'
 import type { Guard } from '../guard/guard'
 import { refuseUndefinedWithin } from '../options/mistakes'
+import type { AreaOptions } from '../options/schema'
 import type { RegistrationSettings } from '../options/settings'
 import { Area } from './area'
 
@@ -12,7 +13,9 @@ export class Registration {
   readonly #guardsByConfig = new WeakMap<object, Guard>()
 
   constructor (readonly scope: FastifyInstance, readonly guard: Guard, readonly settings: RegistrationSettings) {
-    this.areas = this.#compileAreas()
+    const { protect } = settings
+    if (isList(protect)) this.areas = protect.map((area, index) => this.#listedArea(area, `protect.${index}`))
+    else this.areas = protect ? [new Area(protect === true ? {} : protect, guard, 'protect', scope.prefix)] : []
   }
 
   owns (guard: Guard): boolean {
@@ -28,15 +31,9 @@ export class Registration {
     return guard
   }
 
-  #compileAreas (): Area[] {
-    const { settings: { protect }, scope: { prefix } } = this
-    if (protect === false) return []
-    if (!isList(protect)) return [new Area(protect === true ? {} : protect, this.guard, 'protect', prefix)]
-    return protect.map((options, index) => {
-      const path = `protect.${index}`
-      const { paths, except, exceptMethods, caseSensitive, ...overrides } = options
-      refuseUndefinedWithin(options, ['except', 'exceptMethods'], `${path}.`)
-      return new Area(options, underPath(`${path}.`, () => this.guard.derive(overrides)), path, prefix)
-    })
+  #listedArea (options: AreaOptions, path: string): Area {
+    const { paths, except, exceptMethods, caseSensitive, ...overrides } = options
+    refuseUndefinedWithin(options, ['except', 'exceptMethods'], `${path}.`)
+    return new Area(options, underPath(`${path}.`, () => this.guard.derive(overrides)), path, this.scope.prefix)
   }
 }

@@ -48,23 +48,20 @@ export function compileAddressRule (options: readonly AddressOptions[], trust: P
   }))
   if (rules.every(({ allow, deny, bypass }) => (allow ?? deny ?? bypass) === undefined)) return undefined
 
-  function judge (address: Address): Standing {
-    if (rules.some(({ deny }) => deny?.(address))) return 'denied'
-    if (rules.some(({ allow }) => allow?.(address) === false)) return 'not-allowed'
-    return rules.some(({ bypass }) => bypass?.(address)) ? 'bypass' : 'must-log-in'
-  }
-
   // A `BlockList` takes microseconds.
   const judged = new WeakMap<Address, Standing>()
-  function standingOf (address: Address): Standing {
-    let standing = judged.get(address)
-    if (standing === undefined) judged.set(address, standing = judge(address))
+  function judge (address: Address): Standing {
+    let standing: Standing = 'must-log-in'
+    if (rules.some(({ deny }) => deny?.(address))) standing = 'denied'
+    else if (rules.some(({ allow }) => allow?.(address) === false)) standing = 'not-allowed'
+    else if (rules.some(({ bypass }) => bypass?.(address))) standing = 'bypass'
+    judged.set(address, standing)
     return standing
   }
 
   return (attempt) => {
     const address = addressOf(attempt)
-    const standing = address === null ? 'not-allowed' : standingOf(address)
+    const standing = address === null ? 'not-allowed' : judged.get(address) ?? judge(address)
     // An address that the app denies by name is none of its proxies, whatever headers it sends.
     if (standing !== 'denied') trust.watch(attempt)
     return standing

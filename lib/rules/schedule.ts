@@ -5,13 +5,8 @@ import type { Schedule } from '../core/user'
 import { refuseUndefinedWithin } from '../options/mistakes'
 import { DAYS, type ScheduleOption, type ScheduleWindow } from '../options/schedule'
 
-/** The time on a wall clock. Monday is day 0, and `minute` counts from midnight. */
-interface WallTime {
-  day: number
-  minute: number
-}
-
-type Clock = (now: number) => WallTime
+/** Gives the time on a wall clock. Monday is day 0, and `minute` counts from midnight. */
+type Clock = (now: number) => { day: number, minute: number }
 
 /** By time zone. Making a formatter costs far more than a request, and a row's schedule is compiled for each. */
 const clocks = new Map<string, Clock>()
@@ -26,27 +21,22 @@ function formatterFor (timeZone: string, path: string): Intl.DateTimeFormat {
   }
 }
 
-function wallTimeOf (formatter: Intl.DateTimeFormat, now: number): WallTime {
+function wallTimeOf (formatter: Intl.DateTimeFormat, now: number): ReturnType<Clock> {
   const parts = formatter.formatToParts(now).map(({ type, value }) => [type, value])
   const { weekday = '', hour, minute } = Object.fromEntries(parts) as Record<string, string>
   return { day: DAYS.findIndex((day) => day === weekday.toLowerCase()), minute: Number(hour) * 60 + Number(minute) }
 }
 
 /** Formatting costs microseconds, so a clock does it once a minute. */
-function clockOf (timeZone: string, path: string): Clock {
-  const known = clocks.get(timeZone.toLowerCase())
-  if (known !== undefined) return known
-  const formatter = formatterFor(timeZone, path)
+function newClock (formatter: Intl.DateTimeFormat): Clock {
   let lastMinute = NaN
-  let time: WallTime
-  const clock: Clock = (now) => {
+  let time: ReturnType<Clock>
+  return (now) => {
     const epochMinute = Math.floor(now / 60_000)
     if (epochMinute !== lastMinute) time = wallTimeOf(formatter, now)
     lastMinute = epochMinute
     return time
   }
-  clocks.set(timeZone.toLowerCase(), clock)
-  return clock
 }
 
 const minuteOf = (time: string): number => Number(time.slice(0, 2)) * 60 + Number(time.slice(3))
@@ -60,7 +50,8 @@ function compileWindow (window: ScheduleWindow, path: string): Schedule {
   if (from === to) throw invalidOption(path, '"from" and "to" are the same time. For whole days, leave both out.')
   const [start, end] = [minuteOf(from), minuteOf(to)]
   const opensOn = DAYS.map((day) => days.includes(day))
-  const clock = clockOf(timeZone, path)
+  const clock = clocks.get(timeZone.toLowerCase()) ?? newClock(formatterFor(timeZone, path))
+  clocks.set(timeZone.toLowerCase(), clock)
 
   return (now) => {
     const { day, minute } = clock(now)

@@ -92,6 +92,7 @@ function hookFor (instance, { leniency, locks, form }) {
 class RandomApp {
   scopes = new Map()
   routes = []
+  notFoundHandlers = []
   warnings = []
   /** The registrations and the middleware, in the order that they came. */
   order = []
@@ -174,6 +175,7 @@ class RandomApp {
     // A second 404 handler for one prefix would crash Fastify.
     if (this.#prefixesWith404.has(instance.prefix)) return
     this.#prefixesWith404.add(instance.prefix)
+    this.notFoundHandlers.push({ config, instance })
     instance.setNotFoundHandler(optionsFor(config), async (request, reply) => {
       this.onNotFound(request)
       return reply.header('x-ran', '404').send()

@@ -116,7 +116,7 @@ function * baselessWarnings (random, realmsAsked) {
     GUARDS_NOTHING: scopes.some(({ realm }) => realm !== undefined && !realmsAsked.has(realm)),
     MIDDLEWARE_FIRST: /middleware.*registration/.test(random.order.join()),
     CHECKED_TOO_LATE: told.includes('"locks":true,"form":"hidden"'),
-    OPT_OUT_IGNORED: random.routes.some(({ config, instance }) =>
+    OPT_OUT_IGNORED: [...random.routes, ...random.notFoundHandlers].some(({ config, instance }) =>
       config === false && random.around(instance).some(({ hooks }) => hooks.length > 0)),
     DROPPED_RULE: !random.isStrict,
     PATH_PREFIX: told.includes('"paths"'),
