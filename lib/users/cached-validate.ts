@@ -22,16 +22,15 @@ type Context = [realm: string, host: string, key: string | number]
 
 /** A call that equal logins share. `version` is the cache's when it began. */
 class SharedCall {
+  /** It is aborted once all of these have left. */
   clients = 0
-  /** Set once all of its clients have left. */
-  isAborted = false
   abort: (() => void) | undefined
   readonly answer: Promise<Answer>
 
   constructor (readonly proof: string, readonly version: number, start: (onAllLeft: OnLeave) => Promise<Answer>) {
     this.answer = start((abort) => {
       this.abort = abort
-      if (this.isAborted) abort()
+      if (this.clients === 0) abort()
       return () => {}
     })
   }
@@ -96,7 +95,7 @@ export class CachedValidator {
     const login = cache.get(slot)
     if (login === undefined) return answer
     // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
-    if ((mayAsk || account !== undefined) && !call.isAborted) cache.payForGuess(slot)
+    if ((mayAsk || account !== undefined) && call.clients > 0) cache.payForGuess(slot)
     if (isRight && login.proof === proof) noteLogin(login)
     // Logins that share a call share its answer.
     return isRight ? { ...answer, isShared: true } : answer
@@ -109,7 +108,6 @@ export class CachedValidator {
     const stopListening = onLeaveOf(request)(() => {
       if (--call.clients > 0) return
       forget()
-      call.isAborted = true
       call.abort?.()
     })
     return call.answer.finally(() => {
