@@ -49,7 +49,8 @@ export class WatchedFile<Content extends Parsed> {
    */
   #settlesAt: number | undefined
   #reported = new Set<string>()
-  #isClosed = false
+  /** Undefined while the file is not watched. */
+  #timer: NodeJS.Timeout | undefined
 
   constructor (path: string, private readonly parse: Parse<Content>, private readonly warnings: Warnings) {
     this.#path = resolve(path)
@@ -63,16 +64,17 @@ export class WatchedFile<Content extends Parsed> {
   }
 
   watch (onReload: () => void): void {
-    setTimeout(() => { if (!this.#isClosed) this.#poll(onReload) }, POLL_EVERY).unref()
+    this.#timer = setTimeout(() => this.#poll(onReload), POLL_EVERY).unref()
   }
 
   close (): void {
-    this.#isClosed = true
+    clearTimeout(this.#timer)
+    this.#timer = undefined
   }
 
   async #poll (onReload: () => void): Promise<void> {
     const stats = await stat(this.#path).catch(() => undefined)
-    if (this.#isClosed) return
+    if (this.#timer === undefined) return
     this.watch(onReload)
 
     const now = performance.now()
