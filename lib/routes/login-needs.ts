@@ -62,7 +62,9 @@ function leadsElsewhere (pattern: Segments, { method, url, scope, options }: Rou
 /** Whether the area leaves all URLs of the route open, in their usual spelling. */
 export function exceptsRoute (area: Area, { method, url }: RouteFacts): boolean {
   const variants = [url, url.replace(/\*$/, '*/*/*/*'), url.replace(/\/:[^/]*\?$/, '')]
-  return area.excepts(method, variants.map((it) => encodeURI(it.replaceAll('::', ':')).slice(1).split('/')))
+  // Only a wildcard covers all values of a parameter, also of one that starts inside a segment.
+  const spell = (path: string): string => path.replace(/::|:[^/]*/g, (found) => found === '::' ? ':' : '*')
+  return area.excepts(method, variants.map((it) => encodeURI(spell(it)).slice(1).split('/')))
 }
 
 /** The areas that may decide a request to the route, and whether one of them always does. */

@@ -39,13 +39,12 @@ function offerToCors (table: RouteTable, request: FastifyRequest, reply: Fastify
 
 /** Adds the hook of one registration. Where registrations nest, each runs its own guards, at its own place. */
 export function addProtectHook (registration: Registration, table: RouteTable): void {
-  const { scope, areas } = registration
   // Every route needs it, even where `protect` and `config.basicAuth` are not used: `authenticate` needs the reply.
-  scope.addHook('onRequest', function basicAuthProtect (request: PlannedRequest, reply, done) {
+  registration.scope.addHook('onRequest', function basicAuthProtect (request: PlannedRequest, reply, done) {
     linkReply(request, reply)
     const plan = table.planOf(request)
     const guards = guardsOf(plan, request)
-    if (guards.length > 0 || areas.length > 0) request[PLAN] = plan
+    if (guards.length > 0 || registration.areas.length > 0) request[PLAN] = plan
     const first = guards[0]
     if (first === undefined) return done()
     // Nearly every guarded request takes this way, which builds nothing.

@@ -48,8 +48,7 @@ function meantPattern (given: Segments, route: Segments, matchesNothing: boolean
   return route.length > pattern.length && matches(deeper, route) ? deeper : undefined
 }
 
-function checkPaths (table: RouteTable, registration: Registration, area: Area): void {
-  const { scope, settings } = registration
+function checkPaths (table: RouteTable, { scope, settings }: Registration, area: Area): void {
   const isOnPurpose = (route: Route): boolean =>
     route.plan.hasConfig || [area, ...route.plan.areas.byRoute].some((other) => exceptsRoute(other, route))
   const isOpen = (route: Route): boolean => route.hookGuards.length === 0 &&

@@ -63,6 +63,14 @@ t.test("a scope's hook is seen on routes of every shape, and not on their twins"
   t.strictSame(logins, ['none', 'none', ...urls.map(() => 'required'), 'required'])
 })
 
+t.test("an except that spells out a parameter's name does not open its route", async (t) => {
+  const app = bareApp(t, { exposeHeadRoutes: false })
+  await app.register(basicAuth, { users, protect: { except: ['/v:number', '/jobs:list'] } })
+  await app.get('/v:number', whoami).get('/jobs::list', whoami).ready()
+  t.strictSame(summaryOf(app), { 'GET /v:number': 'sometimes Protected', 'GET /jobs::list': 'none' })
+  t.strictSame([await app.anonymous('/v2'), await app.anonymous('/jobs:list')], [401, 200])
+})
+
 t.test("OpenAPI reads the same table: a scope's hook, and methods that are open", async (t) => {
   const app = bareApp(t)
   const securitySchemes = { login: { type: 'http', scheme: 'basic' } }
