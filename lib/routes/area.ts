@@ -28,6 +28,7 @@ export class Area {
   readonly #foldedPaths: readonly Segments[] | undefined
   readonly except: readonly Segments[]
   readonly exceptMethods: ReadonlySet<string>
+  readonly hasExceptions: boolean
   /** `except` as a client sends it. */
   readonly #encodedExcept: readonly Segments[]
   /** How each of those starts, and each of `paths` in lower case. */
@@ -44,10 +45,7 @@ export class Area {
     this.#exceptStarts = this.#encodedExcept.map(upToWildcard)
     this.#pathStarts = this.paths?.map((pattern) => upToWildcard(pattern.map(foldSegment))) ?? ['']
     this.exceptMethods = parseMethods(exceptMethods, `${path}.exceptMethods`)
-  }
-
-  get hasExceptions (): boolean {
-    return this.except.length > 0 || this.exceptMethods.size > 0
+    this.hasExceptions = except.length + exceptMethods.length > 0
   }
 
   includes (segments: Segments): boolean {

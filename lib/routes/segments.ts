@@ -5,8 +5,6 @@ import { pathOf } from '../http/url'
 /** A path, split at its slashes. */
 export type Segments = readonly string[]
 
-const ODD = /[%;#\\]/
-
 /** A separator that some server might act on, an escape that may hide one, a doubled slash, or a dot segment. */
 const AMBIGUOUS = /[;#\\]|\/\/|%(5c|25|2e|[01].)|\/\.(\.|%20)*(\/|$|%(3b|3f|23))/i
 
@@ -33,7 +31,7 @@ const leadsUp = (segment: string): boolean => /^\.\.[. ]*$/.test(segment)
 export function waysToRead (url: string): Segments[] | undefined {
   const path = pathOf(url)
   if (path === undefined) return undefined
-  const ways = ODD.test(path) ? waysToReadOdd(path) : [withoutEmpty(path.split('/'))]
+  const ways = /[%;#\\]/.test(path) ? waysToReadOdd(path) : [withoutEmpty(path.split('/'))]
   return ways.some((segments) => segments.some(leadsUp)) ? undefined : ways
 }
 

@@ -17,6 +17,7 @@ import type { Registration } from './registration'
 const TABLE = Symbol.for('fastify-basic-guard.table.1')
 
 interface ScopePlans {
+  scope: FastifyInstance
   /** Set where all routes of the scope meet the same guards. It spares a request Fastify's costly `routeOptions`. */
   common: RoutePlan | undefined
   /** Each route has a `config` object of its own, but the 404 handlers of two scopes can share one. */
@@ -39,6 +40,7 @@ export class RouteTable implements HookRegistry {
   hasNotFoundHook = false
   readonly #guardsByHook = new WeakMap<object, Guard>()
   readonly #plans = new Map<FastifyInstance, ScopePlans>()
+  #latest: ScopePlans | undefined
   #routes: Route[] | undefined
   #isReady = false
 
@@ -65,7 +67,9 @@ export class RouteTable implements HookRegistry {
   }
 
   planOf (request: FastifyRequest): RoutePlan {
-    const { common, byConfig } = this.#plans.get(request.server) ?? this.#addScope(request.server)
+    const scope = request.server
+    if (this.#latest?.scope !== scope) this.#latest = this.#plans.get(scope) ?? this.#addScope(scope)
+    const { common, byConfig } = this.#latest
     if (common !== undefined && !request.is404) return common
     const { config } = request.routeOptions
     let plan = byConfig.get(config)
@@ -128,7 +132,7 @@ export class RouteTable implements HookRegistry {
     const isAlike = ({ fixed, hasConfig }: RoutePlan): boolean => !hasConfig && fixed !== undefined &&
       fixed.length === guards?.length && fixed.every((guard, index) => guard === guards[index])
     const isCommon = plans.every(isAlike) && !this.routes.some(({ kind }) => kind === 'missed')
-    const added = { common: isCommon ? plans[0] : undefined, byConfig: new WeakMap() }
+    const added = { scope, common: isCommon ? plans[0] : undefined, byConfig: new WeakMap() }
     this.#plans.set(scope, added)
     return added
   }
