@@ -90,7 +90,7 @@ export class Declarations {
       })
       watchInFront(outer, 'setNotFoundHandler', (scope, [given], call) => {
         if (this.#call.isUnwatched) return call()
-        this.#addRoute('404', scope, { ...isObject(given) && given, method: 'GET', url: `${scope.prefix}/*` })
+        this.#addRoute('404', scope, { ...isObject(given) && given, method: 'ALL', url: `${scope.prefix}/*` })
         this.onNotFoundHandler?.()
         return this.unwatched(call)
       })

@@ -146,6 +146,13 @@ t.test('a 404 handler gets the checks of a route at the start', async (t) => {
   t.match(await startError(t, { users }, misspelt), { message: /^config\.basicAuth of the 404 handler: rols/ })
 })
 
+t.test('a protect that guards only the writes to a 404 handler is in use', async (t) => {
+  const { warnings } = await startWith(t, (app) => app.register(async (scope) => {
+    scope.register(basicAuth, { users, protect: { exceptMethods: ['GET'] } }).setNotFoundHandler(whoami)
+  }, { prefix: '/wiki' }))
+  t.strictSame(warnings, [])
+})
+
 t.test('callNotFound meets the guard of a 404 handler, in any order of declaration', async (t) => {
   const callNotFound = (request, reply) => reply.callNotFound()
   for (const [options, protect] of [[{ config: { basicAuth: true } }, false], [{}, true]]) {
