@@ -2,7 +2,7 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { isObject, isPlainObject } from '../core/objects'
 import { printedRoutesOf } from './printed-routes'
-import { watched, watchInFront } from './watch-calls'
+import { watch, watchInFront } from './watch-calls'
 
 /** The hooks that run before a handler. */
 const STAGES = ['onRequest', 'preParsing', 'preValidation', 'preHandler']
@@ -74,21 +74,20 @@ export class Declarations {
     })
     // The `onRoute` hook of instrumentation may run before ours.
     for (const name of ['route', 'all', ...root.supportedMethods.map((method) => method.toLowerCase())]) {
-      Reflect.set(root, name, watched(Reflect.get(root, name), (_scope, args, call) =>
-        this.#during({ givenHooks: hooksIn(args.find(isObject)) }, call)))
+      watch(root, name, (_scope, args, call) => this.#during({ givenHooks: hooksIn(args.find(isObject)) }, call))
     }
-    this.watch(first)
+    this.watch(first, isLate ? watchInFront : watch)
   }
 
   /** Each registration calls this again, since instrumentation may have put itself in front of us by then. */
-  watch (inner: FastifyInstance): void {
+  watch (inner: FastifyInstance, install = watchInFront): void {
     for (const outer of scopesAround(inner).reverse()) {
-      watchInFront(outer, 'addHook', (scope, [stage, hook], call) => {
+      install(outer, 'addHook', (scope, [stage, hook], call) => {
         const result = this.unwatched(call)
         if (!this.#call.isUnwatched) this.#addHook(scope, String(stage), hook as Hook)
         return result
       })
-      watchInFront(outer, 'setNotFoundHandler', (scope, [given], call) => {
+      install(outer, 'setNotFoundHandler', (scope, [given], call) => {
         if (this.#call.isUnwatched) return call()
         this.#addRoute('404', scope, { ...isObject(given) && given, method: 'ALL', url: `${scope.prefix}/*` })
         this.onNotFoundHandler?.()

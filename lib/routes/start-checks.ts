@@ -51,7 +51,9 @@ function meantPattern (given: Segments, route: Segments, matchesNothing: boolean
 function checkPaths (table: RouteTable, { scope, settings }: Registration, area: Area): void {
   const isOnPurpose = (route: Route): boolean =>
     route.plan.hasConfig || [area, ...route.plan.areas.byRoute].some((other) => exceptsRoute(other, route))
-  const isOpen = (route: Route): boolean => route.hookGuards.length === 0 &&
+  // A hook of the route's own, such as that of `app.auth([…])`, may hold one that the app has taken from us.
+  const mayHideGuard = ({ givenHooks }: Route): boolean => table.takenGuards.size > 0 && givenHooks.length > 0
+  const isOpen = (route: Route): boolean => route.hookGuards.length === 0 && !mayHideGuard(route) &&
     route.plan.guardsFor(route.method, route.url).length === 0 && !isOnPurpose(route)
   const routes = table.routes.filter(({ kind }) => kind !== '404')
   const reached = routes.filter((route) => isWithin(route.scope, scope))

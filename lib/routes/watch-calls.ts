@@ -10,11 +10,16 @@ type Watcher = (scope: FastifyInstance, args: unknown[], call: () => unknown) =>
 const watchedMethods = new WeakSet<Method>()
 
 /** Gives a method that shows `watcher` each of its calls. The call itself stays as it is. */
-export function watched (method: Method, watcher: Watcher): Method {
+function watched (method: Method, watcher: Watcher): Method {
   return function (...args) { return watcher(this, args, () => method.apply(this, args)) }
 }
 
-/** Watches a method on `scope` and its children, and stays in front of instrumentation that replaces it later. */
+/** Watches a method on `scope` and its children. */
+export function watch (scope: FastifyInstance, name: string, watcher: Watcher): void {
+  Reflect.set(scope, name, watched(Reflect.get(scope, name), watcher))
+}
+
+/** The same, but it stays in front of instrumentation that comes later. That takes an accessor, which mocks refuse. */
 export function watchInFront (scope: FastifyInstance, name: string, watcher: Watcher): void {
   function install (target: FastifyInstance, inner: Method): void {
     const method = watched(inner, watcher)

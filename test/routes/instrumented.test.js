@@ -125,10 +125,11 @@ t.test('neither an onRoute hook nor something like middleware loses a lockout', 
 
 t.test("an app's tests can still spy on the methods that declare routes", async (t) => {
   const app = bareApp(t)
-  const spy = require('node:test').mock.method(app, 'get')
+  const [spy, hookSpy] = ['get', 'addHook'].map((name) => require('node:test').mock.method(app, name))
   await protect(app)
   app.get('/', whoami)
   t.strictSame([await app.anonymous(), spy.mock.callCount()], [401, 1])
+  t.ok(hookSpy.mock.calls.some(({ arguments: [stage] }) => stage === 'onRequest'))
 })
 
 t.test('a lockout that protect cannot see is warned of at the start', async (t) => {

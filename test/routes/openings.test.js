@@ -215,3 +215,10 @@ t.test('an except opens an encoded separator only where each reading is inside i
   ]
   for (const url of [...open, ...closed]) t.equal(await app.anonymous(url), open.includes(url) ? 200 : 401, url)
 })
+
+t.test('a route beside a pattern that app.auth guards is not called open', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { users, protect: { paths: ['/admin'] } }).register(require('@fastify/auth'))
+  app.get('/admin', whoami).get('/admin/api', { onRequest: app.auth([app.basicAuth]) }, whoami)
+  t.strictSame([await app.anonymous('/admin/api'), app.warnings()], [401, []])
+})
