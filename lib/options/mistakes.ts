@@ -1,8 +1,7 @@
 // Mistakes that fit the schema's types.
 import { invalidOption, underPath } from '../core/errors'
 import { isObject, without } from '../core/objects'
-import { MAX_REALM_LENGTH, sendableRealm } from '../core/text'
-import { hasControl } from '../core/text'
+import { hasControl, MAX_REALM_LENGTH, sendableRealm } from '../core/text'
 import { resolveHashOptions } from '../passwords/hashing'
 import { UNSET_HINT } from './check'
 import type { BasicAuthOverrides } from './schema'

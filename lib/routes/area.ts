@@ -28,7 +28,6 @@ export class Area {
   readonly #foldedPaths: readonly Segments[] | undefined
   readonly except: readonly Segments[]
   readonly exceptMethods: ReadonlySet<string>
-  readonly hasExceptions: boolean
   /** `except` as a client sends it. */
   readonly #encodedExcept: readonly Segments[]
   /** How each of those starts, and each of `paths` in lower case. */
@@ -45,7 +44,6 @@ export class Area {
     this.#exceptStarts = this.#encodedExcept.map(upToWildcard)
     this.#pathStarts = this.paths?.map((pattern) => upToWildcard(pattern.map(foldSegment))) ?? ['']
     this.exceptMethods = parseMethods(exceptMethods, `${path}.exceptMethods`)
-    this.hasExceptions = except.length + exceptMethods.length > 0
   }
 
   includes (segments: Segments): boolean {

@@ -54,11 +54,10 @@ export class RoutePlan {
       this.#onlyArea = { area, guards: [this.#ahead(area.guard)] }
     }
     const firstAreas = (this.areas.scopes[0] ?? []).flatMap((list) => list.slice(0, 1))
-    if (this.hasConfig) {
-      this.fixed = this.configGuard === undefined ? [] : [this.#ahead(this.configGuard)]
-    } else if (firstAreas.every((it) => !it.hasExceptions && (it.paths === undefined || it === this.#onlyArea?.area))) {
-      this.fixed = firstAreas.map(({ guard }) => this.#ahead(guard))
-    }
+    const coversAll = (it: Area): boolean =>
+      it.except.length + it.exceptMethods.size === 0 && (it.paths === undefined || it === this.#onlyArea?.area)
+    if (this.hasConfig) this.fixed = this.configGuard === undefined ? [] : [this.#ahead(this.configGuard)]
+    else if (firstAreas.every(coversAll)) this.fixed = firstAreas.map(({ guard }) => this.#ahead(guard))
   }
 
   /** `originalUrl` is the URL before `rewriteUrl`. */

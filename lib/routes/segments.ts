@@ -38,9 +38,7 @@ export function waysToRead (url: string): Segments[] | undefined {
 /** A segment as the most lenient file systems compare it: any case, any accent form, trailing dots and spaces cut. */
 export function foldSegment (segment: string): string {
   if (/^[a-z0-9_-]*$/.test(segment)) return segment
-  let end = segment.length
-  while (end > 1 && '. '.includes(segment.charAt(end - 1))) end--
-  return segment.slice(0, end).normalize('NFC').toUpperCase().toLowerCase()
+  return segment.replace(/(?<=^.|[^. ])[. ]+$/s, '').normalize('NFC').toUpperCase().toLowerCase()
 }
 
 /**

@@ -55,8 +55,7 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
   const mayHideGuard = ({ givenHooks }: Route): boolean => table.takenGuards.size > 0 && givenHooks.length > 0
   const isOpen = (route: Route): boolean => route.hookGuards.length === 0 && !mayHideGuard(route) &&
     route.plan.guardsFor(route.method, route.url).length === 0 && !isOnPurpose(route)
-  const routes = table.routes.filter(({ kind }) => kind !== '404')
-  const reached = routes.filter((route) => isWithin(route.scope, scope))
+  const reached = table.routes.filter((route) => route.kind !== '404' && isWithin(route.scope, scope))
   const open = reached.filter(isOpen)
 
   for (const [index, pattern] of (area.paths ?? []).entries()) {
@@ -64,7 +63,7 @@ function checkPaths (table: RouteTable, { scope, settings }: Registration, area:
     const matchesNothing = !reached.some(({ url }) => matches(pattern, segmentsOf(url)))
     // Patterns are full paths, but people write them as they write routes: without the prefix.
     const unprefixed = open.find(({ url, options }) => matches(pattern, segmentsOf(options.routePath ?? url)))
-    const outside = routes.find((it) => it.kind === 'route' && matches(pattern, segmentsOf(it.url)) && isOpen(it))
+    const outside = table.routes.find((it) => it.kind === 'route' && matches(pattern, segmentsOf(it.url)) && isOpen(it))
     const [miss] = open.flatMap(({ url }) => {
       const meant = meantPattern(pattern, segmentsOf(url), matchesNothing)
       return meant === undefined ? [] : `leaves ${url} open. Did you mean "/${meant.join('/')}"?`
