@@ -121,9 +121,8 @@ export class LoginCache {
     const { max, ttl, pace } = this.limits
     if (max === 0 || this.wasInvalidated(verified.names, version)) return undefined
     const earlier = this.#logins.get(verified.slot)
-    const isUnpaid = this.#unpaid.has(verified.slot)
-    this.#delete(earlier)
-    if (isUnpaid) this.#unpaid.add(verified.slot)
+    if (earlier !== undefined) this.#deleteHeader(earlier)
+    this.#logins.delete(verified.slot)
     if (this.#logins.size >= max) this.#delete(this.#logins.values().next().value)
 
     const isPaced = pace && verified.secret?.format.slow !== false
