@@ -89,7 +89,7 @@ export class RemoteStore {
   async fail (key: LockoutKey, guess: string, policy: StorePolicy): Promise<LockoutState> {
     const { maxFailures, window, duration } = policy
     const rule = { maxFailures, window, duration }
-    const shared = await this.#ask('write', async () => wellFormed(await this.store.fail(key, guess, rule)))
+    const shared = await this.#ask('write', () => this.#write(key, guess, rule))
     if (shared !== undefined) this.#seen.adopt(key, shared, rule)
     const local = this.#local.check(key)
     if (shared !== undefined && local.guesses.length === 0) return merged(shared, local)
@@ -117,8 +117,16 @@ export class RemoteStore {
     this.#isClosed = true
   }
 
+  async #read (key: LockoutKey): Promise<LockoutState> {
+    return wellFormed(await this.store.check(key))
+  }
+
+  async #write (key: LockoutKey, guess: string, rule: LockoutRule): Promise<LockoutState> {
+    return wellFormed(await this.store.fail(key, guess, rule))
+  }
+
   async #checkNow (key: LockoutKey, policy: StorePolicy): Promise<LockoutState> {
-    const shared = await this.#ask('read', async () => wellFormed(await this.store.check(key)))
+    const shared = await this.#ask('read', () => this.#read(key))
     // A store that cannot count is no protection, however well it reads.
     if (policy.onStoreError === 'refuse' && (shared === undefined || this.#down.size > 0)) {
       throw new CheckFailed('unavailable')
@@ -156,9 +164,7 @@ export class RemoteStore {
   }
 
   #passesProbe (access: Access): Promise<boolean> {
-    const { store } = this
-    if (access === 'read') return succeeds(async () => wellFormed(await store.check(PROBE_KEY)))
-    return succeeds(async () => wellFormed(await store.fail(PROBE_KEY, 'probe', PROBE_RULE)))
+    return succeeds(() => access === 'read' ? this.#read(PROBE_KEY) : this.#write(PROBE_KEY, 'probe', PROBE_RULE))
   }
 
   async #keepDownUntilBack (access: Access, failed: () => unknown): Promise<void> {
