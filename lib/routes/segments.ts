@@ -38,7 +38,7 @@ export function waysToRead (url: string): Segments[] | undefined {
 /** A segment as the most lenient file systems compare it: any case, any accent form, trailing dots and spaces cut. */
 export function foldSegment (segment: string): string {
   if (/^[a-z0-9_-]*$/.test(segment)) return segment
-  return segment.replace(/(?<=^.|[^. ])[. ]+$/s, '').normalize('NFC').toUpperCase().toLowerCase()
+  return segment.replace(/(?<=^.|[^. ])[. ]+$/s, '').normalize('NFC').toUpperCase().toLowerCase() // In linear time.
 }
 
 /**

@@ -7,6 +7,7 @@ import type { HookRegistry } from '../guard/decorator'
 import type { BasicAuthRoute } from '../guard/decorator-types'
 import type { Guard } from '../guard/guard'
 import { ServerListeners } from '../http/server-listeners'
+import { isAlike } from '../options/snapshot'
 import { Declarations, type DeclaredRoute, type Hook, hooksIn, isWithin, scopesAround, TWIN } from './declarations'
 import { loginOf, nameOf, type Route } from './login-needs'
 import { describeRoutes } from './openapi'
@@ -128,10 +129,9 @@ export class RouteTable implements HookRegistry {
   #addScope (scope: FastifyInstance): ScopePlans {
     // 404 handlers count too, since one with a `url` in its config passes for a route.
     const plans = this.routes.filter((route) => route.scope === scope).map(({ plan }) => plan)
-    const guards = plans[0]?.fixed
-    const isAlike = ({ fixed, hasConfig }: RoutePlan): boolean => !hasConfig && fixed !== undefined &&
-      fixed.length === guards?.length && fixed.every((guard, index) => guard === guards[index])
-    const isCommon = plans.every(isAlike) && !this.routes.some(({ kind }) => kind === 'missed')
+    const isLikeFirst = ({ fixed, hasConfig }: RoutePlan): boolean =>
+      !hasConfig && fixed !== undefined && isAlike(fixed, plans[0]?.fixed)
+    const isCommon = plans.every(isLikeFirst) && !this.routes.some(({ kind }) => kind === 'missed')
     const added = { scope, common: isCommon ? plans[0] : undefined, byConfig: new WeakMap() }
     this.#plans.set(scope, added)
     return added

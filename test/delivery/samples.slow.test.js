@@ -5,7 +5,7 @@ const { writeFileSync } = require('node:fs')
 const t = require('tap')
 const { header } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
-const { PAGES, blocksOf } = require('../support/manual')
+const { PAGES, blocksOf, recipe } = require('../support/manual')
 const { needs, start } = require('../support/programs')
 const { startRedis } = require('../support/redis')
 const { project } = require('../support/samples')
@@ -46,7 +46,7 @@ function pathsIn (code) {
 const path = project(t, {
   'package.json': '{ "type": "module" }',
   'given.js': GIVEN,
-  'behind-fastify.js': blocksOf('docs/websockets.md')[0].code,
+  'behind-fastify.js': recipe('js behind-fastify'),
   '.htpasswd': `ops:${HASH}\n`,
   '.htgroups': 'admin: ops\n'
 })
