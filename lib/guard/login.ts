@@ -6,7 +6,7 @@ import type { Reason } from '../core/errors'
 import { type Account, type Credentials, isSameLogin } from '../core/user'
 import { clientOf } from '../http/client'
 import { headerName, parseExtracted, parseHeader } from '../http/header'
-import type { Lockout, Place } from '../lockout/lockout'
+import type { Lockout, ReleaseSlot } from '../lockout/lockout'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
 import { CachedValidator } from '../users/cached-validate'
@@ -61,7 +61,7 @@ export class LoginChecker {
     if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
 
     let verdict: Promise<Verdict> | undefined
-    const isQuiet = known !== undefined && this.lockouts.every((lockout) => lockout.isQuiet(attempt, known))
+    const isQuiet = known !== undefined && this.lockouts.every((lockout) => lockout.isClear(attempt, known))
     if (!isQuiet || !this.#admitsKnown(attempt, known)) {
       const mayBeAdmittedLater = known !== undefined && latest === undefined
       verdict = mayBeAdmittedLater ? this.#admitKnownLater(attempt, known, isQuiet) : this.#logIn(attempt, latest)
@@ -113,7 +113,7 @@ export class LoginChecker {
     if (!isQuiet) {
       // A stranger's right password must not take one trip to the store more than a wrong one.
       if (!isTrusted(known, attempt)) return this.#logIn(attempt)
-      const answers = await Promise.all(this.lockouts.map((lockout) => lockout.isQuietElsewhere(attempt, known)))
+      const answers = await Promise.all(this.lockouts.map((lockout) => lockout.isClearInStore(attempt, known)))
       if (answers.includes(false)) return this.#logIn(attempt)
       if (this.#admitsKnown(attempt, known)) return undefined
     }
@@ -148,7 +148,7 @@ export class LoginChecker {
     const { finder, validator, cache } = sources
     const name = sources.lookupName(sent.username)
     const login: Login = { sent, name, attempt, version: cache.version }
-    const places: Place[] = []
+    const places: ReleaseSlot[] = []
     let result: Account | Reason = 'unavailable'
     try {
       // Lockout comes before the cache, or the cache would answer guesses during a lock.
@@ -172,7 +172,7 @@ export class LoginChecker {
       }
 
       if (typeof result !== 'string') attempt.account = result
-      else if (wasQuick && result !== 'forbidden') await sources.payForDecoy(login)
+      else if (wasQuick && result !== 'forbidden') await sources.hashDecoy(login)
       return typeof result === 'string' ? result : undefined
     } finally {
       // This runs for a client that has hung up too, or that would make its guess free.

@@ -6,7 +6,8 @@ import { clientOf, onLeaveOf } from '../http/client'
 import type { LockoutKey } from '../options/lockout-store'
 import type { KnownHeader } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
-import { type HeldGuesses, InFlightGuesses } from './in-flight'
+import type { HeldGuesses } from './held-guesses'
+import { InFlightGuesses } from './in-flight'
 import { type CountBy, guessIdOf, isClear, keyOf, ownerOf, textOf } from './records'
 import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
@@ -32,7 +33,7 @@ export interface LockoutPolicy extends StorePolicy {
 }
 
 /** One login's place among those in flight at its key. It is given up with the login's result. */
-export type Place = (result: Account | Reason) => Promise<void>
+export type ReleaseSlot = (result: Account | Reason) => Promise<void>
 
 export class Lockout {
   constructor (
@@ -50,7 +51,7 @@ export class Lockout {
   }
 
   /** Whether no one is guessing at this key, so that a header that has logged in before needs no place there. */
-  isQuiet (attempt: Attempt, { username }: KnownHeader): boolean {
+  isClear (attempt: Attempt, { username }: KnownHeader): boolean {
     const { store, inFlight } = this.open
     if (!(store instanceof MemoryStore)) return false
     if (store.isEmpty && inFlight.size === 0) return true
@@ -59,9 +60,9 @@ export class Lockout {
   }
 
   /** The same for a store that must be waited for. */
-  async isQuietElsewhere (attempt: Attempt, known: KnownHeader): Promise<boolean> {
+  async isClearInStore (attempt: Attempt, known: KnownHeader): Promise<boolean> {
     const { store, inFlight } = this.open
-    if (store instanceof MemoryStore) return this.isQuiet(attempt, known)
+    if (store instanceof MemoryStore) return this.isClear(attempt, known)
     const key = this.#keyOf(attempt, known.username)
     // During a lock, the right password must not take one trip to the store more than a wrong one.
     return !inFlight.has(textOf(key)) && isClear(store.lastSeen(key)) && isClear(await store.check(key, this.policy))
@@ -71,7 +72,7 @@ export class Lockout {
    * Waits until the login may be verified. Gives undefined under a lock. `hostMatters` is true where a callback is
    * asked, which may know another account of the same name under each host.
    */
-  async enter (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Promise<Place | undefined> {
+  async enter (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Promise<ReleaseSlot | undefined> {
     const { policy, open, held } = this
     const { request } = attempt
     const { username, password } = credentials

@@ -125,7 +125,7 @@ export class UserSources {
   }
 
   /** For a refusal that took no hash. Beside users with slow hashes, its speed would tell which names have none. */
-  async payForDecoy (login: Login): Promise<void> {
+  async hashDecoy (login: Login): Promise<void> {
     const decoy = this.#decoy
     if (decoy?.format.slow === true) await this.#hash(login, decoy, undefined)
   }
