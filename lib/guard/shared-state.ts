@@ -12,9 +12,11 @@ import { HtpasswdSchema, PoolSchema, type User } from '../options/parts'
 import type { RegistrationSettings, Settings } from '../options/settings'
 import { isAlike } from '../options/snapshot'
 import { PoolShare } from '../passwords/pool'
-import { FileUsers, listUsers, type UserList } from '../users/list'
+import { FileUsers } from '../users/file-users'
+import type { UserList } from '../users/list'
 import type { SourceContext } from '../users/row'
 import { UserSources } from '../users/sources'
+import { listUsers } from '../users/users-option'
 
 /** Builds one value for each list of settings. It holds them weakly, since an app may call `.with()` per request. */
 class Memo<Value extends object> {
