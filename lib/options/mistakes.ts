@@ -33,6 +33,19 @@ export function refuseUndefinedWithin (value: object, keys: readonly string[], p
   }
 }
 
+/** `enabled: process.env.LOGIN` is a string or undefined, and neither says clearly what is meant. */
+export function refuseUnclearSwitch (options: { enabled?: unknown }): void {
+  if (!('enabled' in options) || typeof options.enabled === 'boolean') return
+  const { enabled } = options
+  let problem = 'must be true or false.'
+  if (enabled === undefined) problem = `is undefined. ${UNSET_HINT}`
+  else if (enabled === '') problem = `is empty. ${UNSET_HINT}`
+  else if (typeof enabled === 'string') problem = 'is a string, and must be true or false.'
+  const fix = 'Only false switches the login off. ' +
+    "Give a comparison, such as process.env.NODE_ENV !== 'development'."
+  throw invalidOption('enabled', `${problem} ${fix}`)
+}
+
 function refuseCallbackStyle (options: BasicAuthOverrides): void {
   for (const [name, arity] of Object.entries(CALLBACK_ARITY)) {
     const callback = options[name as keyof typeof CALLBACK_ARITY]

@@ -143,6 +143,8 @@ const Protect = Union(
  */
 export const BasicAuthOptionsSchema = strict({
   ...overridable,
+  /** False admits everyone and needs no users, for a developer's own machine. True by default. */
+  enabled: Optional(flag(true)),
   /** Guards the whole scope, some of its paths, or a list of areas with their own options. */
   protect: Optional(Protect),
   /** The worker threads for slow hashes. */

@@ -2,7 +2,9 @@
 import { invalidOption } from '../core/errors'
 import { isList, isPlainObject, without } from '../core/objects'
 import { check, UNSET_HINT, withDefaults } from './check'
-import { checkMistakes, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES } from './mistakes'
+import {
+  checkMistakes, refuseUnclearSwitch, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES
+} from './mistakes'
 import type { LockoutOptions } from './parts'
 import { type BasicAuthOptions, BasicAuthOptionsSchema, type BasicAuthOverrides, OverridesSchema } from './schema'
 import { isAlike, snapshot } from './snapshot'
@@ -33,7 +35,7 @@ export interface RegistrationSettings
 
 /** Fastify's own options of `register`, and what fastify-cli's test helper passes down to every plugin. */
 const NOT_OURS = ['prefix', 'logLevel', 'logSerializers', 'skipOverride']
-const NOT_OVERRIDABLE = ['protect', 'pool', 'decoratorName', 'checkAwait', 'ignoreWarnings']
+const NOT_OVERRIDABLE = ['enabled', 'protect', 'pool', 'decoratorName', 'checkAwait', 'ignoreWarnings']
 const STORAGE = ['store', 'secret', 'onStoreError'] as const
 
 export function hasSource (options: Pick<BasicAuthOverrides, SourceName>): boolean {
@@ -70,6 +72,7 @@ function requireRowsToRehash ({ rehash }: BasicAuthOverrides, { findUser }: Basi
 
 /** Checks the options of `register`. */
 export function resolveOptions (given: BasicAuthOptions): { settings: Settings, registration: RegistrationSettings } {
+  refuseUnclearSwitch(given)
   const options = snapshot(check(BasicAuthOptionsSchema, without(given, NOT_OURS)))
   const { protect, pool, decoratorName, checkAwait } = withDefaults(BasicAuthOptionsSchema, options)
   checkMistakes(options)

@@ -75,6 +75,10 @@ const BAD = {
     { users, lockout: { store: new Redis({ lazyConnect: true }) } },
     /^lockout\.store: .*redisStore/
   ],
+  'an unset switch': [{ users, enabled: undefined }, /^enabled: is undefined.*Only false/],
+  'an empty switch': [{ enabled: '' }, /^enabled: is empty.*Only false/],
+  'a switch as text': [{ enabled: 'false' }, /^enabled: is a string.*comparison/],
+  'a switch as a number': [{ users, enabled: 0 }, /^enabled: must be true or false/],
   'an unset protect': [{ users, protect: undefined }, /^protect: is undefined/],
   'a partial wildcard': [{ users, protect: { paths: ['/admin*'] } }, /^protect\.paths\.0: .*wildcard/],
   'a bad option in an area': [
@@ -101,6 +105,7 @@ t.test('overrides are checked at once', async (t) => {
   const overriding = (overrides) => startError(t, { users }, (app) => app.basicAuth.with(overrides))
   t.match(await overriding({ role: ['a'] }), { message: /Did you mean "roles"/ })
   t.match(await overriding({ protect: true }), { message: /^protect: .*register/ })
+  t.match(await overriding({ enabled: false }), { message: /^enabled: .*register/ })
   t.match(await overriding({ users: undefined }), { message: /^users: is undefined/ })
   t.match(await overriding(undefined), { message: /must be an object/ })
 })

@@ -54,6 +54,14 @@ test('options are checked', () => {
   expect(app.get).type.not.toBeCallableWith('/', { config: { basicAuth: { roles: 'admin' } } }, () => '')
 })
 
+test('the login can be switched off, on register only', () => {
+  const login = process.env.NODE_ENV === 'development' ? { enabled: false } : optionsFromEnv()
+  app.register(basicAuth, { ...login, protect: true })
+  expect<BasicAuthOptions>().type.toBeAssignableWith({ ...login, protect: true })
+  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ enabled: 'false' })
+  expect(app.basicAuth.with).type.not.toBeCallableWith({ enabled: false })
+})
+
 test('the hook fits every stage, route generics and HTTP/2', () => {
   app.addHook('onRequest', app.basicAuth)
   app.get<{ Params: { id: number }; Reply: string }>(
