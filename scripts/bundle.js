@@ -1,35 +1,48 @@
 'use strict'
 
-// Writes the JavaScript in dist/. tsc writes only the declarations, and is what checks the types.
-// Finding and reading a file for each module would take longer than all the rest of an import, so they are bundled.
-// Nothing is minified, so that stack traces name our functions.
+// Writes the JavaScript in dist/, with source maps. tsc checks the types and writes the declarations.
+// The modules are bundled, because reading a file for each would take longer than all the rest of
+// an import. Nothing is minified, so stack traces name our functions even without the maps.
 const { chmodSync, mkdirSync, readFileSync, writeFileSync } = require('node:fs')
 const { dirname, join } = require('node:path')
 const { build } = require('esbuild')
 const { dependencies } = require('../package.json')
 
 const ROOT = join(__dirname, '..')
+
+// The one dependency that is bundled. lib/options/typebox.ts says why.
 const TYPEBOX = '@sinclair/typebox'
 
-// Both entries lie in one bundle, so that an app that uses both has one pool, one key and one table of routes.
-const ENTRIES = `
+// One bundle holds both entries, so that an app that uses both has one worker pool and one table
+// of routes.
+const BOTH_ENTRIES = `
 export { default as main } from './index'
-export { default as compat } from './lib/compat'`
+export { default as compat } from './lib/compat'
+`
 
-// The entries' types need `export =`. For that, esbuild would wrap every module in a function, which V8 parses twice.
-const unwrapEntries = {
-  name: 'unwrap-entries',
-  setup: (bundler) => bundler.onLoad({ filter: /index\.ts$/ }, ({ path }) => ({
-    loader: 'ts',
-    contents: readFileSync(path, 'utf8').replace(/^export = /m, 'export default ').replace(/^module\.exports.*/gm, '')
-  }))
+/**
+ * The entries end in `export =`, which their types need. Given that, esbuild wraps every module in
+ * a function that V8 parses twice, and the import takes about 28% more CPU time. So esbuild is
+ * given `export default`. This is the only change that the build makes to the source.
+ */
+const entriesAsEsModules = {
+  name: 'entries-as-es-modules',
+  setup (bundler) {
+    bundler.onLoad({ filter: /[\\/]index\.ts$/ }, ({ path }) => {
+      const source = readFileSync(path, 'utf8')
+      return { loader: 'ts', contents: source.replace('\nexport = ', '\nexport default ') }
+    })
+  }
 }
 
-const leaveManifestOut = {
-  name: 'leave-manifest-out',
-  setup: (bundler) => bundler.onResolve({ filter: /\/package\.json$/ }, () => ({
-    path: '../../package.json', external: true
-  }))
+/** The CLI reads its version from the installed package.json, two folders above its bundle. */
+const externalManifest = {
+  name: 'external-manifest',
+  setup (bundler) {
+    bundler.onResolve({ filter: /^\.\.\/.*package\.json$/ }, () => {
+      return { path: '../../package.json', external: true }
+    })
+  }
 }
 
 /** Every bundle goes into dist/lib/, because the pool looks for the worker's file beside its own. */
@@ -40,41 +53,65 @@ function bundle (name, options) {
     bundle: true,
     platform: 'node',
     target: 'node20',
-    // lib/options/typebox.ts says why TypeBox is the exception.
     external: Object.keys(dependencies).filter((dependency) => dependency !== TYPEBOX),
-    plugins: [unwrapEntries, leaveManifestOut],
+    // The maps embed the TypeScript, so the package needs no other copy of it.
+    sourcemap: true,
+    // Where node_modules is a link, the maps would otherwise name folders of the build machine.
+    preserveSymlinks: true,
     logLevel: 'error',
     ...options
   })
 }
 
-/** Node finds the named exports of a CommonJS module by reading its text, so each gets a line of its own. */
-function writeEntry (file, pathToBundle, entry) {
+function bundlePlugin () {
+  const licence = readFileSync(join(ROOT, 'node_modules', TYPEBOX, 'license'), 'utf8')
+  const notice = `/*! This file includes parts of TypeBox, under this licence:\n\n${licence}\n*/`
+  return bundle('bundle', {
+    stdin: { contents: BOTH_ENTRIES, resolveDir: ROOT, sourcefile: 'both-entries.js' },
+    banner: { js: `${notice}\n'use strict';` },
+    plugins: [entriesAsEsModules]
+  })
+}
+
+function bundleWorker () {
+  return bundle('hash-worker', { entryPoints: ['lib/passwords/hash-worker.ts'] })
+}
+
+/** Users' scripts and Dockerfiles call the CLI as dist/lib/cli.js, so that path must stay. */
+async function bundleCli () {
+  await bundle('cli', {
+    entryPoints: ['lib/cli/main.ts'],
+    banner: { js: '#!/usr/bin/env node' },
+    plugins: [externalManifest]
+  })
+  chmodSync(join(ROOT, 'dist/lib/cli.js'), 0o755)
+}
+
+/**
+ * Writes the file that users import. Node finds the named exports of a CommonJS module by reading
+ * its text, so each export gets a line of its own.
+ */
+function writeEntry (entry, { file, pathToBundle }) {
   const plugin = require('../dist/lib/bundle')[entry]
-  const names = Object.keys(plugin).filter((name) => /^\w+$/.test(name) && name !== 'default')
+  const names = Object.keys(plugin)
+    .filter((name) => /^\w+$/.test(name) && name !== 'default')
+    .filter((name) => plugin[name] !== undefined)
   const lines = [
     "'use strict'",
     `const plugin = require('${pathToBundle}').${entry}`,
     'module.exports = plugin',
-    ...names.filter((name) => plugin[name] !== undefined).map((name) => `module.exports.${name} = plugin.${name}`)
+    ...names.map((name) => `module.exports.${name} = plugin.${name}`)
   ]
+
   const path = join(ROOT, file)
   mkdirSync(dirname(path), { recursive: true })
   writeFileSync(path, `${lines.join('\n')}\n`)
 }
 
 async function main () {
-  const licence = readFileSync(join(ROOT, 'node_modules', TYPEBOX, 'license'), 'utf8')
-  const banner = `/*! This file includes parts of TypeBox, under this licence:\n\n${licence}\n*/`
-  await Promise.all([
-    bundle('bundle', { stdin: { contents: ENTRIES, resolveDir: ROOT }, banner: { js: `${banner}\n'use strict';` } }),
-    bundle('hash-worker', { entryPoints: ['lib/passwords/hash-worker.ts'] }),
-    // Scripts and Dockerfiles call the CLI by this path.
-    bundle('cli', { entryPoints: ['lib/cli/main.ts'], banner: { js: '#!/usr/bin/env node' } })
-  ])
-  chmodSync(join(ROOT, 'dist/lib/cli.js'), 0o755)
-  writeEntry('dist/index.js', './lib/bundle', 'main')
-  writeEntry('dist/lib/compat/index.js', '../bundle', 'compat')
+  await Promise.all([bundlePlugin(), bundleWorker(), bundleCli()])
+  writeEntry('main', { file: 'dist/index.js', pathToBundle: './lib/bundle' })
+  writeEntry('compat', { file: 'dist/lib/compat/index.js', pathToBundle: '../bundle' })
 }
 
 main()

@@ -1,7 +1,7 @@
 'use strict'
 
 // Installs the package outside the checkout, as a user would. It needs the npm registry, or a warm npm cache.
-const { cpSync, readdirSync, symlinkSync, writeFileSync } = require('node:fs')
+const { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } = require('node:fs')
 const { join, relative } = require('node:path')
 const { buildSync } = require('esbuild')
 const t = require('tap')
@@ -106,6 +106,56 @@ async function tryReadme (t, path) {
   await tryReadmeServer(t, path, swagger, ['/docs/json', '/'])
 }
 
+const INSTALLED = 'node_modules/fastify-basic-guard'
+
+/** Programs that print a stack trace from each bundle, with a line that it must name, and that line's folder. */
+const TRACES = {
+  'the main entry': {
+    program: "try { require('fastify-basic-guard').optionsFromEnv({}) } catch ({ stack }) { console.log(stack) }",
+    folder: 'lib/env/',
+    line: /throw/
+  },
+  compat: {
+    program: `require('fastify')().register(require('fastify-basic-guard/compat'), {})
+      .ready((error) => console.log(error.stack))`,
+    folder: 'lib/compat/',
+    line: /throw/
+  },
+  'the CLI': {
+    program: `console.log = () => process.stdout.write(new Error().stack)
+      process.argv = ['node', 'cli', '--version']
+      require('./${INSTALLED}/dist/lib/cli.js')`,
+    folder: 'lib/cli/',
+    line: /console\.log/
+  },
+  'the worker': {
+    program: `require('./${INSTALLED}/dist/lib/hash-worker.js').default().catch(({ stack }) => console.log(stack))`,
+    folder: 'lib/passwords/',
+    line: /task\.kind/
+  }
+}
+
+async function trySourceMaps (t, path) {
+  for (const [name, { program, folder, line }] of Object.entries(TRACES)) {
+    const stack = await succeed('node', ['--enable-source-maps', '-e', program], path())
+    const frames = [...stack.matchAll(new RegExp(`${INSTALLED}/(${folder}.*\\.ts):(\\d+)`, 'g'))]
+    const lines = frames.map(([, file, number]) => read(file).split('\n')[number - 1])
+    t.match(lines.join('\n'), line, `a stack trace of ${name} names the line of TypeScript`)
+    t.notMatch(stack, /dist\/lib\/[\w-]+\.js:/, 'and no line of a bundle')
+  }
+
+  for (const name of ['bundle', 'cli', 'hash-worker']) {
+    const map = JSON.parse(readFileSync(path(`${INSTALLED}/dist/lib/${name}.js.map`), 'utf8'))
+    const files = map.sources.map((source) => join('dist/lib', source))
+    const foreign = files.filter((file) => !/^(lib\/|types\/|node_modules\/@sinclair\/|[\w-]+\.[jt]s$)/.test(file))
+    t.strictSame(foreign, [], `the map of ${name}.js names no folder of the build machine`)
+
+    const isModule = (file) => file.startsWith('lib/') && file !== 'lib/compat/index.ts'
+    const changed = files.filter((file, index) => isModule(file) && map.sourcesContent[index] !== read(file))
+    t.strictSame(changed, [], 'and holds the sources, for a debugger')
+  }
+}
+
 t.test('the tarball', needs('curl'), async (t) => {
   const sources = copySources(t)
   symlinkSync(join(ROOT, 'node_modules'), join(sources, 'node_modules'))
@@ -135,6 +185,8 @@ t.test('the tarball', needs('curl'), async (t) => {
     )
     t.strictSame(outcome, [])
   })
+
+  await t.test('has source maps', (t) => trySourceMaps(t, path))
 
   await t.test('satisfies publint and attw', async (t) => {
     t.match(await succeed('node', ['node_modules/.bin/publint', '--strict', tarball], ROOT), 'All good')
