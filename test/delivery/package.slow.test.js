@@ -1,7 +1,7 @@
 'use strict'
 
 // Installs the package outside the checkout, as a user would. It needs the npm registry, or a warm npm cache.
-const { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } = require('node:fs')
+const { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } = require('node:fs')
 const { join, relative } = require('node:path')
 const { buildSync } = require('esbuild')
 const t = require('tap')
@@ -159,6 +159,8 @@ async function trySourceMaps (t, path) {
 t.test('the tarball', needs('curl'), async (t) => {
   const sources = copySources(t)
   symlinkSync(join(ROOT, 'node_modules'), join(sources, 'node_modules'))
+  mkdirSync(join(sources, 'dist'))
+  writeFileSync(join(sources, 'dist/stale.js'), '')
   const tarball = join(sources, (await succeed('npm', ['pack', '--silent'], sources)).trim())
   const path = await install(t, tarball)
 
@@ -184,6 +186,15 @@ t.test('the tarball', needs('curl'), async (t) => {
       name.endsWith('binding.gyp')
     )
     t.strictSame(outcome, [])
+  })
+
+  await t.test('has no file of an earlier build', async (t) => {
+    t.notOk(existsSync(path(`${INSTALLED}/dist/stale.js`)))
+  })
+
+  await t.test('keeps its build when prepack runs after prepare, as pnpm runs them for a git URL', async (t) => {
+    await succeed('npm', ['run', 'prepack', '--if-present'], sources)
+    t.ok(existsSync(join(sources, 'dist/index.js')))
   })
 
   await t.test('has source maps', (t) => trySourceMaps(t, path))
