@@ -10,12 +10,13 @@ const { needs, start } = require('../support/programs')
 const { startRedis } = require('../support/redis')
 const { project } = require('../support/samples')
 
-/** These are no server by themselves, or need a framework. test/recipes/ and test/frameworks/ run most of them. */
-const RUN_ELSEWHERE = /^js (testing-\w+|routes|starts-with|own-hook|behind-fastify|autoload|lambda|trpc)$/
+/** These are no server by themselves, or need a framework or another program. Other tests run most of them. */
+const RUN_ELSEWHERE =
+  /^js (testing-\w+|routes|starts-with|own-hook|behind-fastify|autoload|lambda|trpc|forward-auth|ldap)$/
 
 const HASH = bcrypt('s3cret')
 const SECRET = '9f1c'.repeat(16)
-const ENV = { BASIC_AUTH_USERS: `ops:${HASH}`, GATE_SECRET: SECRET, JWT_SECRET: SECRET, LOCKOUT_SECRET: SECRET }
+const ENV = { BASIC_AUTH_USERS: `ops:${HASH}`, JWT_SECRET: SECRET, LOCKOUT_SECRET: SECRET }
 
 /** What the pages say that the reader brings. */
 const GIVEN = `

@@ -1,6 +1,6 @@
 'use strict'
 
-// docs/recipes.md, and the recipe for rehash, run as they are printed.
+// docs/recipes.md, the retired cookie gate and the recipe for rehash, run as they are printed.
 const { Database } = require('node-sqlite3-wasm')
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')

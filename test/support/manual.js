@@ -9,6 +9,9 @@ const AsyncFunction = (async () => {}).constructor
 
 const PAGES = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)
 
+/** Recipes that have left the manual, but live on in the apps that copied them. */
+const RETIRED = 'test/recipes/retired.md'
+
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
 
 /** The fenced blocks of a page. `info` is what follows the opening fence. */
@@ -20,7 +23,7 @@ const samples = (page, info) => blocksOf(page).filter((block) => block.info === 
 
 /** A block that has a name after its language, such as "js rate-limit". */
 function recipe (info) {
-  const found = PAGES.flatMap((page) => samples(page, info))
+  const found = [...PAGES, RETIRED].flatMap((page) => samples(page, info))
   if (found.length !== 1) throw new Error(`The manual has ${found.length} blocks "${info}"`)
   return found[0]
 }
