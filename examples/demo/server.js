@@ -5,6 +5,19 @@ const { join } = require('node:path')
 const Fastify = require('fastify')
 const basicAuth = require('fastify-basic-guard')
 
+/** Listens on PORT if that is set. Otherwise it takes 3000, or any free port if 3000 is busy. */
+async function listen (app) {
+  const host = '127.0.0.1'
+  if (process.env.PORT) return app.listen({ host, port: Number(process.env.PORT) })
+  try {
+    return await app.listen({ host, port: 3000 })
+  } catch (error) {
+    if (error.code !== 'EADDRINUSE') throw error
+    console.log('Port 3000 is busy, so the demo takes another.')
+    return app.listen({ host, port: 0 })
+  }
+}
+
 async function main () {
   const app = Fastify({ logger: { level: 'warn' } })
 
@@ -21,16 +34,22 @@ async function main () {
   const page = readFileSync(join(__dirname, 'index.html'))
   app.get('/', (request, reply) => reply.type('text/html; charset=utf-8').send(page))
   app.get('/me', { onRequest: app.basicAuth }, async (request) => request.user)
-  app.get('/admin', { onRequest: app.basicAuth.with({ roles: ['admin'] }) }, async (request) => ({
-    welcome: request.user.username
-  }))
+
+  const adminsOnly = app.basicAuth.with({ roles: ['admin'] })
+  app.get('/admin', { onRequest: adminsOnly }, async (request) => {
+    return { welcome: request.user.username }
+  })
 
   app.register(async (reports) => {
-    await reports.register(basicAuth, { realm: 'Reports', users: { analyst: 'größe' }, protect: true })
+    await reports.register(basicAuth, {
+      realm: 'Reports',
+      users: { analyst: 'größe' },
+      protect: true
+    })
     reports.get('/daily', async () => ({ visits: 1280, signUps: 37 }))
   }, { prefix: '/reports' })
 
-  const url = await app.listen({ host: '127.0.0.1', port: Number(process.env.PORT ?? 3000) })
+  const url = await listen(app)
   console.log(`Open ${url}
 
   /me             guest / open sesame

@@ -1,5 +1,7 @@
 'use strict'
 
+const { once } = require('node:events')
+const { createServer } = require('node:net')
 const t = require('tap')
 const { header } = require('../support/app')
 const { BROWSER, launchBrowser, openPage } = require('../support/browser')
@@ -37,6 +39,17 @@ t.test('the demo prints logins and a curl line that work', needs('curl'), async 
   }
   const body = (await run('curl', ['--noproxy', '*', .../curl (.*)/.exec(output.stdout)[1].split(' ')])).stdout
   t.match(body, '"username":"ops"')
+})
+
+t.test('the demo takes another port when 3000 is busy', async (t) => {
+  const occupant = createServer().listen(3000, '127.0.0.1')
+  t.teardown(() => occupant.close())
+  // If another program has the port, it is just as busy.
+  await once(occupant, 'listening').catch((error) => t.equal(error.code, 'EADDRINUSE'))
+
+  const { url, status } = await serve(t, 'demo', { PORT: undefined })
+  t.not(new URL(url).port, '3000')
+  t.equal(await status('/me', ['ops', 's3cret']), 200)
 })
 
 t.test("each link on the demo's page opens with the login beside it", BROWSER, async (t) => {
