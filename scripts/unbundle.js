@@ -1,20 +1,37 @@
 'use strict'
 
-// For coverage: points the bundles in dist/ at a build with one file per module. Through the source map of a bundle,
-// c8 takes every line that it cannot place for covered, and reports 100%.
+// For coverage: points the bundles in dist/ at a build with one file per module. Through the source
+// map of a bundle, c8 counts every line that it cannot map as covered, and reports 100%.
 const { writeFileSync } = require('node:fs')
 const { join } = require('node:path')
 const { buildSync } = require('esbuild')
 
 const ROOT = join(__dirname, '..')
-const options = { absWorkingDir: ROOT, outdir: 'coverage', outbase: '.', platform: 'node', format: 'cjs' }
 
-buildSync({ ...options, entryPoints: ['index.ts', 'lib/**/*.ts', 'types/*.ts'], sourcemap: true, logLevel: 'error' })
-buildSync({ ...options, entryPoints: ['lib/options/typebox.ts'], bundle: true })
+const OPTIONS = {
+  absWorkingDir: ROOT,
+  outdir: 'coverage',
+  outbase: '.',
+  platform: 'node',
+  format: 'cjs',
+  logLevel: 'error'
+}
 
-// The paths are absolute, because a test copies dist/ to another folder.
-const load = (name) => `require(${JSON.stringify(join(ROOT, 'coverage', name))})`
-writeFileSync(join(ROOT, 'dist/lib/cli.js'), `#!/usr/bin/env node\n${load('lib/cli/main')}\n`)
-writeFileSync(join(ROOT, 'dist/lib/bundle.js'), `exports.main = ${load('index')}
-exports.compat = ${load('lib/compat')}
-`)
+/** The path is absolute, because a test copies dist/ to another folder. */
+function requireOf (name) {
+  const path = join(ROOT, 'coverage', name)
+  return `require(${JSON.stringify(path)})`
+}
+
+function replaceBundle (name, lines) {
+  writeFileSync(join(ROOT, 'dist/lib', name), `${lines.join('\n')}\n`)
+}
+
+buildSync({ ...OPTIONS, entryPoints: ['index.ts', 'lib/**/*.ts', 'types/*.ts'], sourcemap: true })
+buildSync({ ...OPTIONS, entryPoints: ['lib/options/typebox.ts'], bundle: true })
+
+replaceBundle('cli.js', ['#!/usr/bin/env node', requireOf('lib/cli/main')])
+replaceBundle('bundle.js', [
+  `exports.main = ${requireOf('index')}`,
+  `exports.compat = ${requireOf('lib/compat')}`
+])

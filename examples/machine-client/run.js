@@ -18,22 +18,28 @@ app.register(basicAuth, {
     {
       paths: ['/exports/**'],
       realm: 'Machines',
+      // The key is sent as the name, with an empty password.
       allowEmptyCredentials: true,
       validate: (key) => machines.get(digest(key))
     }
   ]
 })
 app.get('/staff/me', async (request) => request.user.username)
-app.get('/exports/orders.csv', (request, reply) => reply.type('text/csv').send('order,total\n1001,19.90\n1002,5.00\n'))
+app.get('/exports/orders.csv', async (request, reply) => {
+  reply.type('text/csv')
+  return 'order,total\n1001,19.90\n1002,5.00\n'
+})
 
 async function main () {
   const url = await app.listen({ host: '127.0.0.1', port: 0 })
+
   async function download (path, username, password) {
-    const response = await fetch(url + path, {
-      headers: { authorization: basicAuth.basicAuthHeader(username, password) }
-    })
-    return response.ok ? response.text() : `${response.status} ${response.headers.get('www-authenticate')}`
+    const authorization = basicAuth.basicAuthHeader(username, password)
+    const response = await fetch(url + path, { headers: { authorization } })
+    if (response.ok) return response.text()
+    return `${response.status} ${response.headers.get('www-authenticate')}`
   }
+
   console.log(await download('/exports/orders.csv', apiKey, ''))
   console.log('Staff at /staff:', await download('/staff/me', 'ops', 's3cret'))
   console.log('Staff at /exports:', await download('/exports/orders.csv', 'ops', 's3cret'))

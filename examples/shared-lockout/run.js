@@ -10,25 +10,47 @@ const { basicAuthHeader } = require('fastify-basic-guard')
 const socket = join(tmpdir(), `shared-lockout-${process.pid}.sock`)
 const children = []
 
-async function startServer () {
-  const server = fork(join(__dirname, 'server.js'), { env: { ...process.env, REDIS_SOCKET: socket } })
-  children.unshift(server)
-  return (await once(server, 'message'))[0]
-}
-
-async function main () {
-  const redis = spawn('redis-server', ['--port', '0', '--unixsocket', socket, '--save', ''], { cwd: tmpdir() })
-  await once(redis, 'spawn').catch(() => {
+async function startRedis () {
+  const args = ['--port', '0', '--unixsocket', socket, '--save', '']
+  const redis = spawn('redis-server', args, { cwd: tmpdir() })
+  try {
+    await once(redis, 'spawn')
+  } catch {
     throw new Error('This example needs redis-server. Install it, and run this again.')
-  })
+  }
   children.push(redis)
-  for await (const [text] of on(redis.stdout, 'data')) if (/ready to accept/i.test(text)) break
 
-  const urls = [await startServer(), await startServer()]
-  for (const [index, password] of ['one', 'two', 'three', 'four', 's3cret', 's3cret'].entries()) {
-    const { status } = await fetch(urls[index % 2], { headers: { authorization: basicAuthHeader('ops', password) } })
-    console.log(`server ${'AB'[index % 2]}, password "${password}": ${status}`)
+  for await (const [text] of on(redis.stdout, 'data')) {
+    if (/ready to accept/i.test(text)) return
   }
 }
 
-main().finally(() => children.forEach((child) => child.kill()))
+async function startServer (name) {
+  const env = { ...process.env, REDIS_SOCKET: socket }
+  const server = fork(join(__dirname, 'server.js'), { env })
+  children.push(server)
+
+  const [url] = await once(server, 'message')
+  return { name, url }
+}
+
+async function main () {
+  await startRedis()
+  const servers = [await startServer('A'), await startServer('B')]
+
+  // Each server sees only two wrong passwords, but together they reach the limit of four.
+  const passwords = ['one', 'two', 'three', 'four', 's3cret', 's3cret']
+  for (const [index, password] of passwords.entries()) {
+    const { name, url } = servers[index % servers.length]
+    const authorization = basicAuthHeader('ops', password)
+    const { status } = await fetch(url, { headers: { authorization } })
+    console.log(`server ${name}, password "${password}": ${status}`)
+  }
+}
+
+/** Redis stops last, so that no server complains of losing it. */
+function stopAll () {
+  for (const child of children.reverse()) child.kill()
+}
+
+main().finally(stopAll)

@@ -15,4 +15,7 @@ app.register(basicAuth, {
 })
 app.get('/', async (request) => request.user)
 
-redis.once('ready', async () => process.send(await app.listen({ host: '127.0.0.1', port: 0 })))
+redis.once('ready', async () => {
+  const url = await app.listen({ host: '127.0.0.1', port: 0 })
+  process.send(url)
+})

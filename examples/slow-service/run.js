@@ -8,11 +8,22 @@ const basicAuth = require('fastify-basic-guard')
 // Stands for a company's login service: slow, and for one name far too slow.
 let calls = 0
 const service = Fastify({ forceCloseConnections: true })
-service.post('/login', async ({ body: { username, password } }, reply) => {
+service.post('/login', async (request, reply) => {
+  const { username, password } = request.body
   calls++
-  await sleep(username === 'stuck' ? 60_000 : 200, undefined, { ref: false })
-  return password === 's3cret' ? { username, roles: ['staff'] } : reply.code(401).send()
+
+  const delay = username === 'stuck' ? 60_000 : 200
+  await sleep(delay, undefined, { ref: false })
+  if (password !== 's3cret') return reply.code(401).send()
+  return { username, roles: ['staff'] }
 })
+
+const LOGINS = [
+  ['ops', 's3cret'],
+  ['ops', 's3cret'], // The cache answers this one.
+  ['ops', 'wrong'],
+  ['stuck', 's3cret']
+]
 
 async function main () {
   const serviceUrl = await service.listen({ host: '127.0.0.1', port: 0 })
@@ -36,13 +47,14 @@ async function main () {
   })
   app.get('/me', { onRequest: app.basicAuth }, async (request) => request.user)
 
-  for (const [username, password] of [['ops', 's3cret'], ['ops', 's3cret'], ['ops', 'wrong'], ['stuck', 's3cret']]) {
+  for (const [username, password] of LOGINS) {
     const started = Date.now()
     const { statusCode } = await app.inject({
       url: '/me',
       headers: { authorization: basicAuth.basicAuthHeader(username, password) }
     })
-    console.log(`${username}: ${statusCode} in ${Date.now() - started} ms, calls to the service so far: ${calls}`)
+    const elapsed = Date.now() - started
+    console.log(`${username}: ${statusCode} in ${elapsed} ms, calls to the service so far: ${calls}`)
   }
   await Promise.all([app.close(), service.close()])
 }

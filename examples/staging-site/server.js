@@ -16,4 +16,5 @@ app.register(basicAuth, {
 app.register(require('@fastify/static'), { root: join(__dirname, 'public') })
 app.get('/health', async () => ({ status: 'ok' }))
 
-app.listen({ host: '127.0.0.1', port: Number(process.env.PORT ?? 3000) }).then((url) => console.log(`Open ${url}`))
+const port = Number(process.env.PORT ?? 3000)
+app.listen({ host: '127.0.0.1', port }).then((url) => console.log(`Open ${url}`))
