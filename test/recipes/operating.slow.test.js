@@ -2,6 +2,7 @@
 
 // docs/operating.md, with the real proxy, shell, bundler and Redis.
 const { get } = require('node:http')
+const dotenv = require('dotenv')
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
 const { bareApp, guardedApp, header, whoami } = require('../support/app')
@@ -60,6 +61,20 @@ t.test('the hash for a container has no dollar sign, and logs in', needs('bash')
   t.match(env.BASIC_AUTH_PASSWORD_HASH, /^[^$]+$/)
   const app = await guardedApp(t, basicAuth.optionsFromEnv(env))
   t.strictSame([await app.status('team', 'open sesame'), await app.status('team', 'wrong')], [200, 401])
+})
+
+t.test('in a .env file, quotes keep a password with # whole', async (t) => {
+  async function readByNode (text) {
+    const args = [`--env-file=${folder(t, { text })('text')}`, '-p', 'JSON.stringify(process.env)']
+    return JSON.parse((await run('node', args)).stdout)
+  }
+  const quoted = recipe('sh env-file')
+  for (const load of [readByNode, dotenv.parse]) {
+    const app = await guardedApp(t, basicAuth.optionsFromEnv(await load(quoted)))
+    t.equal(await app.status('team', 'open#sesame'), 200)
+    t.equal(await app.status('team', 'open'), 401)
+    t.equal((await load(quoted.replaceAll("'", ''))).BASIC_AUTH_PASSWORD, 'open', 'without quotes it is cut')
+  }
 })
 
 t.test('a bundle that leaves the package out hashes in its worker', needs('bash'), async (t) => {
