@@ -49,12 +49,28 @@ function addToVary (response: ServerResponse, name: string): void {
   if (!has(names, name) && !has(names, ANY_HEADER)) response.setHeader('vary', [...names, name].join(', '))
 }
 
-function setCacheControl (response: ServerResponse, names: string[], value: string): void {
+function removeSharedCacheHeaders (response: ServerResponse, names: string[]): void {
   for (const name of names) if (roleOf(name) === 'for-shared-caches') response.removeHeader(name)
+}
+
+function setCacheControl (response: ServerResponse, names: string[], value: string): void {
+  removeSharedCacheHeaders(response, names)
   response.setHeader('cache-control', value)
 }
 
+/**
+ * The headers of a 304 replace those of the stored reply (RFC 9111 section 3.2), which is private already. So a 304
+ * gains none: a new `Cache-Control` or `Vary` would erase what the app has said there.
+ */
+function amendNotModified (response: ServerResponse, credentialsHeader: string): void {
+  const cacheControl = response.getHeader('cache-control')
+  removeSharedCacheHeaders(response, response.getHeaderNames())
+  if (cacheControl !== undefined) response.setHeader('cache-control', privateFormOf(String(cacheControl)).value)
+  if (response.hasHeader('vary')) addToVary(response, credentialsHeader)
+}
+
 function makePrivate (response: ServerResponse, statusCode: number, credentialsHeader: string): void {
+  if (statusCode === 304) return amendNotModified(response, credentialsHeader)
   const names = response.getHeaderNames()
   const { value, isUnstored } = privateFormOf(String(response.getHeader('cache-control') ?? ''))
   setCacheControl(response, names, value)
@@ -77,7 +93,7 @@ function privateWriteHead (credentialsHeader: string): WriteHead {
   const inFull = withHeadListener(nodeWriteHead, (response, status) => makePrivate(response, status, credentialsHeader))
 
   return function (statusCode, headers, headersAfterReason) {
-    const isUsual = typeof headers === 'object' && !Array.isArray(headers) &&
+    const isUsual = typeof headers === 'object' && !Array.isArray(headers) && statusCode !== 304 &&
       headersAfterReason === undefined && !isPermanent(statusCode) && !this.getHeaderNames().some(isAboutCaching)
     if (!isUsual) return inFull.call(this, statusCode, headers, headersAfterReason)
 
