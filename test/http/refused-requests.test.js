@@ -48,14 +48,17 @@ t.test('the 401 does not wait for the body, and the connection serves the next r
   t.equal(app.parsed, 0)
 })
 
-t.test('past bodyLimit the connection closes, after the 401', async (t) => {
+t.test('a body above bodyLimit is read too, and the connection serves the next request', async (t) => {
   const app = await uploadApp(t, 1000)
-  const announced = upload(app, { 'content-length': 100 * MB })
+  const body = 'x'.repeat(0x800)
+  const announced = upload(app, { 'content-length': body.length })
   const chunked = upload(app, { 'transfer-encoding': 'chunked' })
-  chunked.socket.write(`800\r\n${'x'.repeat(0x800)}\r\n`)
+  await until(() => announced.text.includes('401') && chunked.text.includes('401'))
+  announced.socket.write(body)
+  chunked.socket.write(`800\r\n${body}\r\n0\r\n\r\n`)
   for (const client of [announced, chunked]) {
-    await client.closed
-    t.match(client.text, /^HTTP\/1\.1 401 [^]*required"\}$/)
+    client.socket.write(`GET / HTTP/1.1\r\nhost: a\r\nauthorization: ${header('ops', 'right')}\r\n\r\n`)
+    t.ok(await until(() => client.text.includes('HTTP/1.1 404')))
   }
 })
 

@@ -126,12 +126,14 @@ t.test('under HTTP/2', async (t) => {
     t.ok(await allFreed())
   })
 
-  await t.test('past bodyLimit the one stream is closed, after the 401', async (t) => {
+  await t.test('a body above bodyLimit is read to its end, after the 401', async (t) => {
     const { start, finish, allFreed } = await connect(t)
-    for (const headers of [{}, { 'content-length': 100 * BODY.length }]) {
+    for (const headers of [{}, { 'content-length': 4 * BODY.length }]) {
       const stream = start(headers)
       stream.write(Buffer.concat([BODY, BODY, BODY]))
       t.match(await finish(stream), { statusCode: 401, body: /required"\}$/ })
+      t.notOk(stream.closed)
+      stream.end(BODY)
       await until(() => stream.closed)
       t.equal(stream.rstCode, http2.constants.NGHTTP2_NO_ERROR)
     }
