@@ -90,12 +90,11 @@ function isHeadWritten (response: ServerResponse): boolean {
  * failure with a 500, which must not inherit the first reply's `max-age`, for example.
  */
 export function removeHeadersExcept (response: ServerResponse, kept: string[]): void {
-  // Removing a `Date` header also stops Node from sending its own.
-  const { sendDate } = response
   for (const name of response.getHeaderNames()) {
     if (!kept.includes(name)) response.removeHeader(name)
   }
-  response.sendDate = sendDate
+  // Removing the app's `Date` header also stops Node from sending its own.
+  response.sendDate = true
 }
 
 function restoreHeaders (response: ServerResponse, earlier: OutgoingHttpHeaders): void {
