@@ -2,7 +2,7 @@
 import { isList, isPlainObject } from '../core/objects'
 
 /** Deep enough for any option. It ends a cycle in a user's claims. */
-const MAX_DEPTH = 16
+export const MAX_DEPTH = 16
 
 /** Marks the user that `optionsFromEnv` made from a password variable. It is not enumerable. */
 export const FROM_ENVIRONMENT = Symbol('fastify-basic-guard.fromEnvironment')
