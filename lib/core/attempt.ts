@@ -2,10 +2,23 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Reason } from './errors'
 import type { Account, BasicAuthUser, Credentials } from './user'
 
-/** A reason to refuse, or undefined to go on. */
+/** How a login ends. With `'verified'`, the attempt has an account. */
+export type LoginResult = 'verified' | Reason
+
+/** How all of a guard's checks end. */
+export type Outcome = 'admitted' | Reason
+
+/** An outcome as events and the audit log show it: the reason to refuse, if there is one. */
 export type Verdict = Reason | undefined
 
-/** Calls `listener` when whoever waits has left, at once if that has happened. Returns the way to stop listening. */
+export function verdictOf (outcome: Outcome): Verdict {
+  return outcome === 'admitted' ? undefined : outcome
+}
+
+/**
+ * Calls `listener` when the client hangs up, or at once if it has done so already.
+ * Returns a function that stops listening.
+ */
 export type OnLeave = (listener: () => void) => () => void
 
 /** A client's address, in one spelling. */
@@ -20,7 +33,7 @@ export interface Address {
 export class Attempt {
   /** The header's keyed digest, where the cache can find a login by it. */
   headerDigest: string | undefined
-  /** What the client sent. The shortcut for a known header decodes nothing, and leaves this undefined. */
+  /** What the client sent. A repeat login decodes nothing, and leaves this undefined. */
   credentials: Credentials | undefined
   /** Undefined until it is asked for, and null where the client has none. */
   address: Address | null | undefined
@@ -32,9 +45,13 @@ export class Attempt {
   exempt: 'optional' | 'bypass' | undefined
   /** Milliseconds until a lock ends. */
   lockedFor = 0
-  /** Set where the client can tell that the password is wrong, even if its login ends with no verdict. */
+  /** Set once a delay has shown the client that its password is wrong, however the login ends. */
   isDisproved = false
 
-  /** `header` carries the credentials. There is no `reply` under `authenticate`, which sends nothing. */
-  constructor (readonly request: FastifyRequest, readonly header: unknown, readonly reply?: FastifyReply) {}
+  /** `header` carries the credentials. There is no `reply` under `authenticate`. */
+  constructor (
+    readonly request: FastifyRequest,
+    readonly header: unknown,
+    readonly reply?: FastifyReply
+  ) {}
 }

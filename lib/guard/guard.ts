@@ -1,7 +1,13 @@
-// One set of settings, compiled, and the order of its checks: where a request comes from, who it is, what it may do.
+// One set of options, compiled. It asks three questions of a request, in this order:
+//
+// 1. May it come from there? IP addresses and HTTPS, in `#identify`.
+// 2. Who is it? The login, in login.ts.
+// 3. May that user do this? Roles and the other rules, in rights.ts.
+//
+// The responder then sets `request.user`, or builds the refusal.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { Attempt, type Verdict } from '../core/attempt'
-import type { BasicAuthUser } from '../core/user'
+import { Attempt, type LoginResult, type Outcome, verdictOf } from '../core/attempt'
+import type { Account, BasicAuthUser } from '../core/user'
 import { isHttps, streamOf } from '../http/client'
 import { headerName } from '../http/header'
 import type { Lockout, UserSet } from '../lockout/lockout'
@@ -10,16 +16,22 @@ import { applyOverrides, hasSource, needsUser, type Settings } from '../options/
 import { type AuthenticateResult, Responder } from '../report/responder'
 import { type AddressRule, compileAddressRule } from '../rules/addresses'
 import { callbackUserOf, requestUserOf, withoutSecrets } from '../users/copy'
-import { LoginChecker, readAlike } from './login'
+import { readSameCredentials, warnIfTooLate } from './earlier-logins'
+import { LoginChecker } from './login'
 import { Rights } from './rights'
 import type { SharedState } from './shared-state'
 
 export type Done = (error?: Error) => void
 
+/** `'anonymous'` is a request that needs no login, under `optional` or `ip.bypass`. */
+type Identity = LoginResult | 'anonymous'
+
 export class Guard {
   readonly #headerName: string
-  /** Whether the rules cannot be judged without a user, so that `optional` and `ip.bypass` let no one pass. */
+  /** Whether a rule needs a user, so that `optional` and `ip.bypass` let no one pass. */
   readonly #needsUser: boolean
+  /** Whether admitting a user means waiting for `enrich`, `authorize` or `onSuccess`. */
+  readonly #alwaysWaits: boolean
   readonly #addressRule: AddressRule | undefined
   readonly #login: LoginChecker
   readonly #rights: Rights
@@ -29,145 +41,192 @@ export class Guard {
     readonly settings: Settings,
     readonly shared: SharedState,
     readonly userSet: UserSet = shared.newUserSet(settings),
-    lockouts?: readonly Lockout[]
+    lockouts: readonly Lockout[] = ownLockouts(settings, shared, userSet)
   ) {
-    lockouts ??= [shared.lockoutStores.lockoutFor(settings, userSet)].filter((lockout) => lockout !== undefined)
     this.#headerName = headerName(settings)
     this.#needsUser = needsUser(settings)
     this.#login = new LoginChecker(settings, lockouts, shared)
     this.#addressRule = compileAddressRule(settings.rules.ip, shared.proxyTrust)
     this.#rights = new Rights(settings, shared)
     this.#responder = new Responder(settings, shared.instance, shared.warnings)
+    this.#alwaysWaits = this.#rights.hasCallbacks || this.#responder.hasOnSuccess
   }
 
+  /** The hook. It calls `done` once: with an error to refuse the request, or with none. */
   run (request: FastifyRequest, reply: FastifyReply, done: Done): void {
     const attempt = new Attempt(request, request.headers[this.#headerName], reply)
-    const identified = this.#identify(attempt)
+    const identity = this.#identify(attempt)
     // `done` runs the rest of the request, so it stays outside of every `try`.
-    if (identified === undefined && this.#admitsAtOnce(attempt)) done()
-    else this.#decide(attempt, identified, done)
+    if (this.#admitAtOnce(attempt, identity)) done()
+    else this.#decideAndRespond(attempt, identity, reply, done)
   }
 
+  /** The same checks, with a result in place of a reply. */
   async authenticate (request: FastifyRequest): Promise<AuthenticateResult> {
     const attempt = new Attempt(request, request.headers[this.#headerName])
-    return this.#responder.result(attempt, await this.#decide(attempt, this.#identify(attempt)))
+    return this.#decide(attempt, this.#identify(attempt), (outcome) => {
+      return this.#responder.result(attempt, verdictOf(outcome))
+    })
   }
 
   /** Checks overrides, and compiles them over these settings. */
   derive (overrides: unknown): Guard {
     const settings = applyOverrides(this.settings, overrides)
-    return new Guard(settings, this.shared, hasSource(Object(overrides)) ? undefined : this.userSet)
+    const hasOwnUsers = hasSource(Object(overrides))
+    return new Guard(settings, this.shared, hasOwnUsers ? undefined : this.userSet)
   }
 
   /**
-   * This guard, with what `later` ones on the same route check before a password: addresses, HTTPS and lockout. Left to
-   * them, the password would have been asked for in the clear, and wrong ones refused with no one counting.
+   * This guard, with what `later` ones on the same route check before a password: addresses, HTTPS
+   * and lockout. Otherwise this one would ask for the password in the clear, and refuse wrong ones
+   * with no one counting them.
    */
   before (later: readonly Guard[]): Guard {
     const { settings } = this
     const requireHttps = [this, ...later].some((guard) => guard.settings.requireHttps)
 
-    const ip: AddressOptions[] = [...settings.rules.ip]
-    for (const { allow, deny } of later.flatMap((guard) => guard.settings.rules.ip)) {
-      const isNew = (allow ?? deny) !== undefined && !ip.some((rule) => rule.allow === allow && rule.deny === deny)
-      if (isNew) ip.push({ allow, deny })
-    }
+    const laterAddressRules = later.flatMap((guard) => guard.settings.rules.ip)
+    const ip = laterAddressRules.reduce(withAddressRule, settings.rules.ip)
 
-    let { lockouts } = this.#login
-    for (const guard of later.filter((guard) => readAlike(guard.settings, settings))) {
-      for (const added of guard.#login.lockouts) {
-        if (lockouts.some((lockout) => lockout.covers(added))) continue
-        lockouts = [...lockouts.filter((lockout) => !added.covers(lockout)), added]
-      }
-    }
+    const lockouts = later
+      .filter((guard) => readSameCredentials(guard.settings, settings))
+      .flatMap((guard) => guard.#login.lockouts)
+      .reduce(withLockout, this.#login.lockouts)
 
-    const addsChecks = requireHttps !== settings.requireHttps || ip.length > settings.rules.ip.length
-    if (!addsChecks && lockouts === this.#login.lockouts) return this
+    const addsNothing = requireHttps === settings.requireHttps &&
+      ip === settings.rules.ip &&
+      lockouts === this.#login.lockouts
+    if (addsNothing) return this
+
     const stricter = { ...settings, requireHttps, rules: { ...settings.rules, ip } }
     return new Guard(stricter, this.shared, this.userSet, lockouts)
   }
 
-  /** Where the request comes from, and who it is. Gives undefined for a known header, and where no login is needed. */
-  #identify (attempt: Attempt): Verdict | Promise<Verdict> {
+  /** Checks where the request comes from, and then starts the login. */
+  #identify (attempt: Attempt): Identity | Promise<Identity> {
     const { requireHttps, extract } = this.settings
+    const { request } = attempt
     try {
-      if (requireHttps || this.#login.lockouts.length > 0) this.#login.warnIfTooLate(attempt.request)
-      const standing = this.#addressRule?.(attempt)
-      if (standing === 'denied' || standing === 'not-allowed') return 'address'
-      if (requireHttps && !isHttps(attempt.request)) return 'insecure'
+      if (requireHttps || this.#login.lockouts.length > 0) {
+        warnIfTooLate(this.#login, request, this.shared.warnings)
+      }
 
-      if (standing === 'bypass' && this.#mayLackUser(attempt)) attempt.exempt = 'bypass'
-      else if (extract === undefined && this.#isOptional(attempt)) attempt.exempt = 'optional'
-      return attempt.exempt === undefined ? this.#login.check(attempt) : undefined
+      const address = this.#addressRule?.(attempt)
+      if (address === 'denied' || address === 'not-allowed') return 'address'
+      if (requireHttps && !isHttps(request)) return 'insecure'
+
+      if (address === 'bypass' && this.#mayLackUser(attempt)) return anonymous(attempt, 'bypass')
+      // `extract` may find a login where there is no header, so then `#decide` applies `optional`.
+      if (extract === undefined && this.#isOptional(attempt)) return anonymous(attempt, 'optional')
+      return this.#login.check(attempt)
     } catch (thrown) {
       return this.#responder.logFault(attempt, thrown)
     }
   }
 
-  /** Lets an identified request in, if that takes no promise. Otherwise `#decide` says why not. */
-  #admitsAtOnce (attempt: Attempt): boolean {
-    if (this.#rights.hasCallbacks || this.#responder.hasOnSuccess) return false
+  /**
+   * Saves the usual request a promise. Where there is anything to wait for, to refuse or to log,
+   * it gives false, and `#decide` checks the rules again.
+   */
+  #admitAtOnce (attempt: Attempt, identity: Identity | Promise<Identity>): boolean {
+    if (this.#alwaysWaits) return false
+    if (identity !== 'verified' && identity !== 'anonymous') return false
     try {
-      if (this.#rights.check(attempt) !== undefined) return false
-      this.#noteUser(attempt)
-      return this.#responder.admit(attempt)
+      return this.#checkRules(attempt) === 'admitted' && this.#responder.admit(attempt)
     } catch {
       return false
     }
   }
 
-  /** Gives the verdict. For a hook, it also ends the request's stay here with `done`. */
-  async #decide (attempt: Attempt, identified: Verdict | Promise<Verdict>, done?: Done): Promise<Verdict> {
-    const { reply } = attempt
-    let verdict: Verdict
-    let callbackUser: BasicAuthUser | undefined
-    try {
-      verdict = await identified
-      // Only now is it known that `extract` has found no credentials either.
-      if (verdict === 'missing' && this.#isOptional(attempt)) [verdict, attempt.exempt] = [undefined, 'optional']
+  /** Apart from `run`, which would otherwise allocate this closure's scope on every request. */
+  #decideAndRespond (
+    attempt: Attempt,
+    identity: Identity | Promise<Identity>,
+    reply: FastifyReply,
+    done: Done
+  ): void {
+    this.#decide(attempt, identity, (outcome) => this.#respond(attempt, outcome, reply, done))
+  }
 
-      const { account } = attempt
-      if (verdict === undefined && account !== undefined && this.#rights.hasCallbacks) {
-        callbackUser = callbackUserOf(account)
-        verdict = await this.#rights.checkWithCallbacks(attempt, callbackUser)
+  /**
+   * Waits for the login, and checks the rules. Whatever fails on the way is a refusal.
+   * It hands the outcome to `finish`, which saves a hook a second promise.
+   */
+  async #decide<Result> (
+    attempt: Attempt,
+    pending: Identity | Promise<Identity>,
+    finish: (outcome: Outcome) => Result
+  ): Promise<Result> {
+    let outcome: Outcome
+    try {
+      let identity = await pending
+      if (identity === 'missing' && this.#isOptional(attempt)) {
+        identity = anonymous(attempt, 'optional')
+      }
+
+      if (identity !== 'verified' && identity !== 'anonymous') {
+        outcome = identity
+      } else if (attempt.account !== undefined && this.#rights.hasCallbacks) {
+        outcome = await this.#checkRulesWithCallbacks(attempt, attempt.account)
       } else {
-        verdict ??= this.#rights.check(attempt)
+        outcome = this.#checkRules(attempt)
       }
     } catch (thrown) {
-      verdict = this.#responder.logFault(attempt, thrown)
+      outcome = this.#responder.logFault(attempt, thrown)
     }
-
-    try {
-      this.#noteUser(attempt, callbackUser)
-    } catch (thrown) {
-      verdict = this.#responder.logFault(attempt, thrown)
-    }
-    if (reply === undefined || done === undefined) return verdict
-    // A closing server ends only the connections that are idle just then, and would wait for this one's keep-alive.
-    if (this.shared.pool.isClosing && streamOf(reply.request) === undefined) reply.header('connection', 'close')
-
-    let refusal: Error | undefined
-    try {
-      const isAdmitted = verdict === undefined && !this.#responder.hasOnSuccess && this.#responder.admit(attempt)
-      if (!isAdmitted) refusal = await this.#responder.conclude(attempt, verdict, reply)
-    } catch (thrown) {
-      // A falsy error would open the route.
-      refusal = thrown instanceof Error ? thrown : new Error('A refusal could not be built')
-    }
-    done(refusal)
-    return verdict
+    return finish(outcome)
   }
 
-  /** What follows from a right password, whatever the rules have said. */
-  #noteUser (attempt: Attempt, callbackUser?: BasicAuthUser): void {
-    const { account, request } = attempt
-    if (account === undefined) return
+  #checkRules (attempt: Attempt): Outcome {
+    const { account } = attempt
+    if (account !== undefined) {
+      this.#releaseHeldGuesses(attempt)
+      attempt.user = requestUserOf(account)
+    }
+    return this.#rights.check(attempt)
+  }
+
+  async #checkRulesWithCallbacks (attempt: Attempt, account: Account): Promise<Outcome> {
+    let user: BasicAuthUser | undefined
+    try {
+      user = callbackUserOf(account)
+      return await this.#rights.checkWithCallbacks(attempt, user)
+    } finally {
+      this.#releaseHeldGuesses(attempt)
+      // The event of a refusal gets the user too, with what the callbacks have added.
+      attempt.user = user === undefined ? requestUserOf(account) : withoutSecrets(user)
+    }
+  }
+
+  /** A guard with other users may have refused this password. It is right here, so it is no guess. */
+  #releaseHeldGuesses (attempt: Attempt): void {
     const { heldGuesses } = this.shared
-    if (heldGuesses.has(request)) heldGuesses.count(request, this.#login.credentialsOf(attempt))
-    attempt.user = callbackUser === undefined ? requestUserOf(account) : withoutSecrets(callbackUser)
+    if (!heldGuesses.has(attempt.request)) return
+    heldGuesses.count(attempt.request, this.#login.credentialsOf(attempt))
   }
 
-  /** `authenticate` always needs a user. */
+  /** Lets the request through or refuses it, and calls `done`. */
+  #respond (attempt: Attempt, outcome: Outcome, reply: FastifyReply, done: Done): void {
+    // A closing server ends only the connections that are idle just then. It would wait for this
+    // one's keep-alive to run out.
+    const mustClose = this.shared.pool.isClosing && streamOf(reply.request) === undefined
+    if (mustClose) reply.header('connection', 'close')
+
+    let isAdmitted: boolean
+    try {
+      const needsEvent = outcome !== 'admitted' || this.#responder.hasOnSuccess
+      isAdmitted = !needsEvent && this.#responder.admit(attempt)
+    } catch (thrown) {
+      return done(asRefusal(thrown))
+    }
+    if (isAdmitted) return done()
+
+    this.#responder
+      .conclude(attempt, verdictOf(outcome), reply)
+      .then(done, (thrown) => done(asRefusal(thrown)))
+  }
+
+  /** `authenticate`, which has no reply, always needs a user. */
   #mayLackUser ({ reply }: Attempt): boolean {
     return !this.#needsUser && reply !== undefined
   }
@@ -175,4 +234,33 @@ export class Guard {
   #isOptional (attempt: Attempt): boolean {
     return this.settings.optional && attempt.header === undefined && this.#mayLackUser(attempt)
   }
+}
+
+function anonymous (attempt: Attempt, why: 'optional' | 'bypass'): 'anonymous' {
+  attempt.exempt = why
+  return 'anonymous'
+}
+
+/** Fastify takes a falsy error for success, which would open the route. */
+function asRefusal (thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error('A refusal could not be built')
+}
+
+function ownLockouts (settings: Settings, shared: SharedState, userSet: UserSet): Lockout[] {
+  const lockout = shared.lockoutStores.lockoutFor(settings, userSet)
+  return lockout === undefined ? [] : [lockout]
+}
+
+/** Adds what a rule refuses, and never its `bypass`. Gives the same list if that is nothing new. */
+function withAddressRule (rules: AddressOptions[], { allow, deny }: AddressOptions): AddressOptions[] {
+  if (allow === undefined && deny === undefined) return rules
+  const isKnown = rules.some((rule) => rule.allow === allow && rule.deny === deny)
+  return isKnown ? rules : [...rules, { allow, deny }]
+}
+
+/** Of two lockouts that count the same guesses, the stricter one stays. */
+function withLockout (lockouts: readonly Lockout[], added: Lockout): readonly Lockout[] {
+  if (lockouts.some((lockout) => lockout.covers(added))) return lockouts
+  const others = lockouts.filter((lockout) => !added.covers(lockout))
+  return [...others, added]
 }

@@ -1,204 +1,219 @@
-// Who a request is from. A shortcut admits a header that has logged in before, and `#logIn` decides all else.
-import type { FastifyRequest } from 'fastify'
+// Finds out who a request is from. There are two ways:
+//
+// - A full login decodes the header, asks lockout, looks the user up and verifies the password.
+//   Only a full login can refuse a request, or count a wrong password.
+// - A repeat login recognizes a header that has logged in before, and saves all of that but the
+//   look-up. In any doubt, such as a lock or a changed password, it hands over to a full login.
 import { callApp } from '../core/app-callback'
-import type { Attempt, Verdict } from '../core/attempt'
+import type { Attempt, LoginResult } from '../core/attempt'
 import type { Reason } from '../core/errors'
-import { type Account, type Credentials, isSameLogin } from '../core/user'
+import type { Account, Credentials } from '../core/user'
 import { clientOf } from '../http/client'
-import { headerName, parseExtracted, parseHeader } from '../http/header'
+import { parseExtracted, parseHeader } from '../http/header'
 import type { Lockout, ReleaseSlot } from '../lockout/lockout'
+import type { Extract } from '../options/callbacks'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
 import { CachedValidator } from '../users/cached-validate'
 import type { Found } from '../users/find-user'
 import type { StoredAccount } from '../users/row'
 import type { Login, UserSources } from '../users/sources'
+import {
+  type Checker, type EarlierLogin, findSameLogin, latestLoginOf, noteLogin
+} from './earlier-logins'
 import type { SharedState } from './shared-state'
 
-/** A password that a hook has checked on this request, or is checking. */
-interface EarlierLogin {
-  checker: LoginChecker
-  attempt: Attempt
-  verdict: Promise<Verdict> | undefined
-  before: EarlierLogin | undefined
+/** Every login that succeeds ends here. */
+function verified (attempt: Attempt, account: Account): 'verified' {
+  attempt.account = account
+  return 'verified'
 }
 
-const LOGINS = Symbol('fastify-basic-guard.logins')
-
-type NotedRequest = FastifyRequest & { [LOGINS]?: EarlierLogin }
-
-/** Whether two guards take their credentials from the same place. */
-export function readAlike (a: Settings, b: Settings): boolean {
-  return a.extract === b.extract && headerName(a) === headerName(b)
-}
-
-function isTrusted ({ login }: KnownHeader, attempt: Attempt): boolean {
+/**
+ * Whether the client's IP address has logged in with this password. Other addresses get no quick
+ * answer from the cache, or an attacker could test passwords without waiting for a hash.
+ */
+function isFromTrustedAddress ({ login }: KnownHeader, attempt: Attempt): boolean {
   return login?.trusted?.has(clientOf(attempt)) ?? true
 }
 
-/** Whether a known header has matched the hash that the account has now, and pacing lets the cache say so. */
-function vouchesFor (known: KnownHeader, account: Found, attempt: Attempt): account is StoredAccount {
-  const secret = known.login?.secret
-  if (secret === undefined || typeof account !== 'object' || !account.enabled) return false
-  return secret.text === account.secret?.text && isTrusted(known, attempt)
+/** Whether the user is still enabled, and still has the hash that the header once matched. */
+function stillMatches ({ login }: KnownHeader, account: Found): account is StoredAccount {
+  if (login?.secret === undefined || typeof account !== 'object') return false
+  return account.enabled && account.secret?.text === login.secret.text
 }
 
-export class LoginChecker {
-  readonly #sources: UserSources
+export class LoginChecker implements Checker {
+  readonly sources: UserSources
 
   /** `lockouts` are the guard's own, and under `protect` also those of the route's hooks. */
   constructor (
-    readonly settings: Settings, readonly lockouts: readonly Lockout[], private readonly shared: SharedState
+    readonly settings: Settings,
+    readonly lockouts: readonly Lockout[],
+    private readonly shared: SharedState
   ) {
-    this.#sources = shared.sourcesFor(settings)
-  }
-
-  /** Sets `attempt.account`, or resolves to the reason why not. It gives no promise where the shortcut has admitted. */
-  check (attempt: Attempt): Promise<Verdict> | undefined {
-    const request: NotedRequest = attempt.request
-    const latest = request[LOGINS]
-    const known = this.settings.extract === undefined ? this.#sources.findHeader(attempt) : undefined
-    if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
-
-    let verdict: Promise<Verdict> | undefined
-    const isQuiet = known !== undefined && this.lockouts.every((lockout) => lockout.isClear(attempt, known))
-    if (!isQuiet || !this.#admitsKnown(attempt, known)) {
-      const mayBeAdmittedLater = known !== undefined && latest === undefined
-      verdict = mayBeAdmittedLater ? this.#admitKnownLater(attempt, known, isQuiet) : this.#logIn(attempt, latest)
-    }
-
-    // A guard that is asked again takes its own place, so that the chain stays short on a long-lived request.
-    const before = latest?.checker === this ? latest.before : latest
-    if (attempt.reply !== undefined) request[LOGINS] = { checker: this, attempt, verdict, before }
-    return verdict
-  }
-
-  /** What the client sent, for the rare use that needs it after the shortcut. */
-  credentialsOf ({ credentials, header }: Attempt): Credentials | undefined {
-    const parsed = credentials ?? (this.settings.extract ? 'missing' : parseHeader(header, this.settings))
-    return typeof parsed === 'string' ? undefined : parsed
+    this.sources = shared.sourcesFor(settings)
   }
 
   /**
-   * `requireHttps` and `lockout` come too late once another guard has asked for the password and checked it. `protect`
-   * takes them over from the hooks that it can see. This finds the cases that are left.
+   * Gives `'verified'` and sets `attempt.account`, or gives the reason to refuse.
+   * A repeat login that has nothing to wait for makes no promise.
    */
-  warnIfTooLate (request: NotedRequest): void {
-    const earlier = request[LOGINS]
-    if (earlier?.attempt.account === undefined || !readAlike(earlier.checker.settings, this.settings)) return
-    const lacksHttps = this.settings.requireHttps && !earlier.checker.settings.requireHttps
-    if (!lacksHttps && earlier.checker.#countsAllOf(this)) return
-    const option = lacksHttps ? 'requireHttps' : 'lockout'
-    const route = request.routeOptions.url ?? 'the 404 handler'
-    this.shared.warnings.once('CHECKED_TOO_LATE', `On ${route}, a guard without this ${option} ` +
-      `checks the password before the guard with it, so it has no effect there. Give ${option} to the first guard.`)
+  check (attempt: Attempt): LoginResult | Promise<LoginResult> {
+    const earlier = latestLoginOf(attempt.request)
+    const result = this.#chooseLogin(attempt, earlier)
+    noteLogin(this, attempt, result, earlier)
+    return result
   }
 
-  /** The shortcut. It admits or falls through, and never refuses. */
-  #admitsKnown (attempt: Attempt, known: KnownHeader): boolean {
-    const { finder, validator } = this.#sources
-    const listed = this.#sources.findListed(known.name)
-    if (vouchesFor(known, listed, attempt)) {
-      attempt.account = listed
-    } else if (listed === undefined && finder === undefined && validator instanceof CachedValidator) {
-      attempt.account = isTrusted(known, attempt) ? validator.answerFor(known, attempt.request) : undefined
-    }
-    return attempt.account !== undefined
+  /** What the client sent. A repeat login has decoded nothing, so this may decode the header. */
+  credentialsOf ({ credentials, header }: Attempt): Credentials | undefined {
+    if (credentials !== undefined) return credentials
+    if (this.settings.extract !== undefined) return undefined
+    const parsed = parseHeader(header, this.settings)
+    return typeof parsed === 'string' ? undefined : parsed
   }
 
-  /** The same shortcut, once a lockout store elsewhere and `findUser` have answered. */
-  async #admitKnownLater (attempt: Attempt, known: KnownHeader, isQuiet: boolean): Promise<Verdict> {
-    const { finder, rehasher } = this.#sources
+  /** `earlier` is the login of another hook on the same request. */
+  #chooseLogin (attempt: Attempt, earlier?: EarlierLogin): LoginResult | Promise<LoginResult> {
+    const readsHeader = this.settings.extract === undefined
+    const known = readsHeader ? this.sources.findHeader(attempt) : undefined
+    if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
+    if (known === undefined) return this.#fullLogin(attempt, earlier)
+
+    // Lockout comes before the cache, or the cache would answer guesses during a lock.
+    const isClear = this.lockouts.every((lockout) => lockout.isClear(attempt, known))
+    const account = isClear ? this.#findInMemory(attempt, known) : undefined
+    if (account !== undefined) return verified(attempt, account)
+
+    // A full login can reuse the other hook's result, which saves asking a store or a database.
+    if (earlier !== undefined) return this.#fullLogin(attempt, earlier)
+    if (!isClear) return this.#repeatLoginAfterStores(attempt, known)
+    return this.#repeatLoginByFindUser(attempt, known)
+  }
+
+  /** The repeat login of a listed user, or of one whose answer from `validate` is cached. */
+  #findInMemory (attempt: Attempt, known: KnownHeader): Account | undefined {
+    if (!isFromTrustedAddress(known, attempt)) return undefined
+
+    const listed = this.sources.findListed(known.name)
+    if (listed !== undefined) return stillMatches(known, listed) ? listed : undefined
+
+    const { finder, validator } = this.sources
+    const isCached = finder === undefined && validator instanceof CachedValidator
+    return isCached ? validator.answerFor(known, attempt.request) : undefined
+  }
+
+  /** The repeat login where this process alone cannot rule out a lock, as with Redis. */
+  async #repeatLoginAfterStores (attempt: Attempt, known: KnownHeader): Promise<LoginResult> {
+    // From a new address, the right password must not take one more trip to the store than a wrong
+    // one, or the delay would give it away.
+    if (!isFromTrustedAddress(known, attempt)) return this.#fullLogin(attempt)
+
+    const questions = this.lockouts.map((lockout) => lockout.isClearInStore(attempt, known))
+    const answers = await Promise.all(questions)
+    if (answers.includes(false)) return this.#fullLogin(attempt)
+
+    const account = this.#findInMemory(attempt, known)
+    if (account !== undefined) return verified(attempt, account)
+    return this.#repeatLoginByFindUser(attempt, known)
+  }
+
+  /** The repeat login of a user in a database. The row is read anew, and only the hash is saved. */
+  async #repeatLoginByFindUser (attempt: Attempt, known: KnownHeader): Promise<LoginResult> {
+    const { finder, rehasher } = this.sources
     const { name } = known
-    if (!isQuiet) {
-      // A stranger's right password must not take one trip to the store more than a wrong one.
-      if (!isTrusted(known, attempt)) return this.#logIn(attempt)
-      const answers = await Promise.all(this.lockouts.map((lockout) => lockout.isClearInStore(attempt, known)))
-      if (answers.includes(false)) return this.#logIn(attempt)
-      if (this.#admitsKnown(attempt, known)) return undefined
-    }
+    const isListed = this.sources.findListed(name) !== undefined
+    if (finder === undefined || isListed) return this.#fullLogin(attempt)
 
-    const listed = this.#sources.findListed(name)
-    const row = listed === undefined ? finder?.find(name, attempt, known.login?.secret) : undefined
-    const account = row === undefined ? listed : await row
+    const row = finder.find(name, attempt, known.login?.secret)
+    const account = await row
     // `invalidate` may have dropped the login meanwhile, and then the row may be out of date too.
-    if (known.login === undefined) return this.#logIn(attempt)
-    if (!isFresh(known.login) || !vouchesFor(known, account, attempt)) return this.#logIn(attempt, undefined, row)
-    attempt.account = account
-    if (row !== undefined) rehasher?.afterLogin(name, account, attempt, () => this.credentialsOf(attempt))
-    return undefined
+    if (known.login === undefined) return this.#fullLogin(attempt)
+
+    const mayUseCache = isFresh(known.login) && isFromTrustedAddress(known, attempt)
+    if (!mayUseCache || !stillMatches(known, account)) {
+      return this.#fullLogin(attempt, undefined, row)
+    }
+    rehasher?.afterLogin(name, account, attempt, () => this.credentialsOf(attempt))
+    return verified(attempt, account)
   }
 
-  /** `row` is the answer of `findUser`, where the shortcut has asked for it. */
-  async #logIn (attempt: Attempt, latest?: EarlierLogin, row?: Promise<Found>): Promise<Verdict> {
-    const sources = this.#sources
-    const { extract } = this.settings
-    const sent = extract ? await this.#extract(extract, attempt) : parseHeader(attempt.header, this.settings)
+  /** `row` is the answer of `findUser`, where a repeat login has asked for it already. */
+  async #fullLogin (
+    attempt: Attempt,
+    earlier?: EarlierLogin,
+    row?: Promise<Found>
+  ): Promise<LoginResult> {
+    const { sources, settings } = this
+    const { finder, validator } = sources
+
+    // 1. Read the name and the password.
+    const sent = settings.extract === undefined
+      ? parseHeader(attempt.header, settings)
+      : await this.#extract(settings.extract, attempt)
     if (typeof sent === 'string') return sent
     attempt.credentials = sent
 
-    const earlier = latest && this.#findEarlier(attempt, sent, latest)
-    if (earlier !== undefined) {
-      const verdict = await earlier.verdict
-      attempt.account = earlier.attempt.account
-      attempt.lockedFor = earlier.attempt.lockedFor
-      return verdict
-    }
+    const sameLogin = findSameLogin(this, attempt, sent, earlier)
+    if (sameLogin !== undefined) return this.#reuse(sameLogin, attempt)
 
-    const { finder, validator, cache } = sources
     const name = sources.lookupName(sent.username)
-    const login: Login = { sent, name, attempt, version: cache.version }
-    const places: ReleaseSlot[] = []
+    const login: Login = { sent, name, attempt, version: sources.cache.version }
+    const slots: ReleaseSlot[] = []
     let result: Account | Reason = 'unavailable'
     try {
-      // Lockout comes before the cache, or the cache would answer guesses during a lock.
-      while (places.length < this.lockouts.length) {
-        const place = await this.lockouts[places.length]?.enter(attempt, sent, sources.hostMatters(name))
-        if (place === undefined) return 'locked'
-        places.push(place)
+      // 2. Take a slot from each lockout. Under a lock there is none, and the password is never
+      // looked at. Slots are limited, so that parallel guesses cannot outrun the count.
+      for (const lockout of this.lockouts) {
+        const slot = await lockout.enter(attempt, sent, sources.hostMatters(name))
+        if (slot === undefined) return 'locked'
+        slots.push(slot)
         if (this.shared.pool.isClosed) return 'unavailable'
       }
 
-      // The first source that knows the name decides.
-      const found = sources.findListed(name) ?? (finder && await (row ?? finder.find(name, attempt)))
-      let wasQuick = true
+      // 3. Look the user up. The first source that knows the name decides.
+      let found: Found = sources.findListed(name)
+      if (found === undefined && finder !== undefined) {
+        found = await (row ?? finder.find(name, attempt))
+      }
+
+      // 4. Verify the password.
+      let tookHash = false
       if (typeof found === 'string') {
         result = found
       } else if (found === undefined && validator !== undefined) {
         result = await validator.check(name, sent, attempt)
       } else {
         result = await sources.verify(login, found)
-        wasQuick = found?.secret?.format.slow === false
+        tookHash = found?.secret?.format.slow !== false
       }
+      if (typeof result !== 'string') return verified(attempt, result)
 
-      if (typeof result !== 'string') attempt.account = result
-      else if (wasQuick && result !== 'forbidden') await sources.hashDecoy(login)
-      return typeof result === 'string' ? result : undefined
+      // A quick refusal would reveal that this name has no slow hash, while others have one.
+      if (!tookHash && result !== 'forbidden') await sources.hashDecoy(login)
+      return result
     } finally {
-      // This runs for a client that has hung up too, or that would make its guess free.
-      if (places.length > 0) await Promise.all(places.map((leave) => leave(result)))
+      // 5. Tell lockout the result: a wrong password is counted here, and may start a lock.
+      // This runs for a client that has hung up too, or hanging up would make a guess free.
+      if (slots.length > 0) await Promise.all(slots.map((release) => release(result)))
     }
   }
 
-  #extract (extract: NonNullable<Settings['extract']>, { request }: Attempt): Promise<Credentials | Reason> {
-    const { settings, shared: { instance } } = this
-    const invoke = (): unknown => extract.call(instance, request)
-    return callApp({ name: 'extract', timeout: settings.timeout }, invoke, (result) => parseExtracted(result, settings))
+  /** Takes over the result of another hook, which has checked the same password. */
+  async #reuse (earlier: EarlierLogin, attempt: Attempt): Promise<LoginResult> {
+    const result = await earlier.result
+    attempt.account = earlier.attempt.account
+    attempt.lockedFor = earlier.attempt.lockedFor
+    return result
   }
 
-  /** A second hook on a request takes the first one's verdict. `authenticate` always asks anew. */
-  #findEarlier ({ reply }: Attempt, sent: Credentials, latest: EarlierLogin): EarlierLogin | undefined {
-    // A request whose reply has begun may be a stream or a socket that has outlived its user.
-    if (reply === undefined || reply.sent || reply.raw.headersSent) return undefined
-    for (let earlier: EarlierLogin | undefined = latest; earlier !== undefined; earlier = earlier.before) {
-      const { checker, attempt } = earlier
-      const isAlike = checker.#sources === this.#sources && checker.#countsAllOf(this)
-      if (isAlike && isSameLogin(checker.credentialsOf(attempt), sent)) return earlier
-    }
-    return undefined
-  }
-
-  #countsAllOf (other: LoginChecker): boolean {
-    return other.lockouts.every((wanted) => this.lockouts.some((lockout) => lockout.covers(wanted)))
+  #extract (extract: Extract, { request }: Attempt): Promise<Credentials | Reason> {
+    const { settings, shared } = this
+    return callApp(
+      { name: 'extract', timeout: settings.timeout },
+      () => extract.call(shared.instance, request),
+      (answer) => parseExtracted(answer, settings)
+    )
   }
 }

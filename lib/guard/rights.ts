@@ -1,8 +1,9 @@
 // What a user may do, once it is known who that is. None of this is ever cached.
 import { badResult, callApp } from '../core/app-callback'
-import type { Attempt, Verdict } from '../core/attempt'
+import type { Attempt, Outcome } from '../core/attempt'
 import { isObject } from '../core/objects'
 import type { BasicAuthUser, Schedule } from '../core/user'
+import type { Authorize, Enrich } from '../options/callbacks'
 import type { Rules, Settings } from '../options/settings'
 import { compileSchedule } from '../rules/schedule'
 import { asBadResult, RowReader, type SourceContext } from '../users/row'
@@ -34,46 +35,72 @@ export class Rights {
   readonly #requirements: Requirement[]
   readonly #rows: RowReader
 
-  constructor (private readonly settings: Settings, private readonly context: SourceContext) {
+  constructor (
+    private readonly settings: Settings,
+    private readonly context: SourceContext
+  ) {
     const { rules, enrich } = settings
     this.hasCallbacks = typeof enrich === 'function' || rules.authorize.length > 0
     this.#schedules = rules.schedule.map((option) => compileSchedule(option, 'schedule'))
-    this.#requirements = [...rules.roles.map(requireAnyRole), ...rules.claims.flatMap(requireClaims)]
+    this.#requirements = [
+      ...rules.roles.map(requireAnyRole),
+      ...rules.claims.flatMap(requireClaims)
+    ]
     this.#rows = new RowReader('enrich', context.warnings)
   }
 
-  /** The rules that need no callback. A request with no user meets only the schedules. */
-  check ({ account }: Attempt, user = account?.user): Verdict {
-    for (const isOpen of this.#schedules) if (!isOpen(Date.now())) return 'schedule'
+  /** The rules that need no callback. A request with no user can pass only the schedules. */
+  check ({ account }: Attempt, user = account?.user): Outcome {
+    for (const isOpen of this.#schedules) {
+      if (!isOpen(Date.now())) return 'schedule'
+    }
     if (account?.schedule?.(Date.now()) === false) return 'schedule'
-    for (const isMet of this.#requirements) if (user === undefined || !isMet(user)) return 'forbidden'
-    return undefined
+
+    for (const isMet of this.#requirements) {
+      if (user === undefined || !isMet(user)) return 'forbidden'
+    }
+    return 'admitted'
   }
 
-  /** All rules. The callbacks may change `user`. */
-  async checkWithCallbacks (attempt: Attempt, user: BasicAuthUser): Promise<Verdict> {
-    const { enrich, rules, timeout } = this.settings
-    const { instance } = this.context
-    const { request } = attempt
+  /** All rules, up to the first that refuses. The callbacks may change `user`. */
+  async checkWithCallbacks (attempt: Attempt, user: BasicAuthUser): Promise<Outcome> {
+    const { enrich, rules } = this.settings
 
-    let verdict: Verdict
     if (typeof enrich === 'function') {
-      const invoke = (): unknown => enrich.call(instance, user, request)
-      verdict = await callApp({ name: 'enrich', timeout }, invoke, (added) => this.#add(user, added))
+      const enriched = await this.#callEnrich(enrich, attempt, user)
+      if (enriched !== 'admitted') return enriched
     }
-    verdict ??= this.check(attempt, user)
+
+    const checked = this.check(attempt, user)
+    if (checked !== 'admitted') return checked
+
     for (const authorize of rules.authorize) {
-      verdict ??= await callApp(
-        { name: 'authorize', timeout, hint: 'Return false to refuse a user.' },
-        () => authorize.call(instance, user, request),
-        (answer): Verdict => answer === true ? undefined : 'forbidden'
-      )
+      const authorized = await this.#callAuthorize(authorize, attempt, user)
+      if (authorized !== 'admitted') return authorized
     }
-    return verdict
+    return 'admitted'
   }
 
-  #add (user: BasicAuthUser, added: unknown): Verdict {
-    if (added === undefined || added === null) return undefined
+  #callEnrich (enrich: Enrich, { request }: Attempt, user: BasicAuthUser): Promise<Outcome> {
+    return callApp(
+      { name: 'enrich', timeout: this.settings.timeout },
+      () => enrich.call(this.context.instance, user, request),
+      (added) => this.#addFields(user, added)
+    )
+  }
+
+  #callAuthorize (authorize: Authorize, attempt: Attempt, user: BasicAuthUser): Promise<Outcome> {
+    const hint = 'Return false to refuse a user.'
+    return callApp<Outcome>(
+      { name: 'authorize', timeout: this.settings.timeout, hint },
+      () => authorize.call(this.context.instance, user, attempt.request),
+      (answer) => answer === true ? 'admitted' : 'forbidden'
+    )
+  }
+
+  /** Adds what `enrich` has returned to the user. With `enabled: false`, that refuses the user. */
+  #addFields (user: BasicAuthUser, added: unknown): Outcome {
+    if (added === undefined || added === null) return 'admitted'
     if (!isObject(added) || Array.isArray(added) || added instanceof Error) {
       throw badResult('enrich', added, 'Return an object, or nothing.')
     }
@@ -82,6 +109,6 @@ export class Rights {
     } catch (error) {
       throw asBadResult(error, 'enrich()')
     }
-    return this.#rows.isEnabled(added) ? undefined : 'forbidden'
+    return this.#rows.isEnabled(added) ? 'admitted' : 'forbidden'
   }
 }
