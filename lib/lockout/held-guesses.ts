@@ -1,35 +1,43 @@
+// Where an app has several sets of users, as in `app.auth([staff, machines])`, a login that one set
+// refuses may be right for the next. So its guess is held until the reply leaves, and is counted
+// only if no set has admitted it. Counting first and forgiving later could start a lock.
 import type { FastifyRequest } from 'fastify'
 import { type Credentials, isSameLogin } from '../core/user'
 import { beforeReplyEnds } from '../http/refused-requests'
 import type { InFlightGuesses } from './in-flight'
 
-/** A failed login that is not counted yet. It stays in flight, so it takes up room as a counted one does. */
+/** A failed login that is not counted yet. It keeps its slot, which limits parallel guesses. */
 export interface HeldGuess {
   credentials: Credentials
   inFlight: InFlightGuesses
-  /** Ends the wait, with or without counting the guess. */
-  settle: (counts: boolean) => Promise<void>
+  /** Counts the guess, and frees its slot. */
+  count: () => Promise<void>
+  /** Frees its slot without counting it. */
+  drop: () => void
 }
 
-/**
- * Where an app has several sets of users, as in `app.auth([staff, machines])`, a login that one of them refuses may be
- * right for the next. So it is counted only as the reply leaves, unless another set has admitted it by then. Counting
- * first and forgiving later would not do, since the count might have started a lock.
- */
+interface HeldRequest {
+  guesses: HeldGuess[]
+  timer: NodeJS.Timeout
+}
+
 export class HeldGuesses {
+  /** How many sets of users the app has declared. */
   userSets = 0
-  readonly #byRequest = new Map<FastifyRequest, { guesses: HeldGuess[], timer: NodeJS.Timeout }>()
+  readonly #byRequest = new Map<FastifyRequest, HeldRequest>()
 
   get isNeeded (): boolean {
     return this.userSets > 1
   }
 
   has (request: FastifyRequest): boolean {
+    // Each admitted request asks this, and the size is cheaper to read than a look-up.
     return this.#byRequest.size > 0 && this.#byRequest.has(request)
   }
 
-  holdsRoomIn (inFlight: InFlightGuesses, request: FastifyRequest): boolean {
-    return this.#byRequest.get(request)?.guesses.some((guess) => guess.inFlight === inFlight) ?? false
+  holdsSlotIn (inFlight: InFlightGuesses, request: FastifyRequest): boolean {
+    const guesses = this.#byRequest.get(request)?.guesses ?? []
+    return guesses.some((guess) => guess.inFlight === inFlight)
   }
 
   /** A reply that is hijacked, or slow to come, has its guesses counted after `timeout`. */
@@ -39,21 +47,34 @@ export class HeldGuesses {
       held.guesses.push(guess)
       return
     }
-    this.#byRequest.set(request, { guesses: [guess], timer: setTimeout(() => this.count(request), timeout) })
-    // The next guess must find this one counted, also on another server.
-    beforeReplyEnds(request, () => this.count(request))
+
+    const count = (): Promise<void> => this.count(request)
+    const timer = setTimeout(count, timeout)
+    this.#byRequest.set(request, { guesses: [guess], timer })
+    // The client's next guess must find this one counted, also on another server.
+    beforeReplyEnds(request, count)
   }
 
-  /** Counts a request's guesses, other than those with a login that has turned out to be right. It never rejects. */
+  /** Counts a request's guesses, except those with the `admitted` login. It never rejects. */
   async count (request: FastifyRequest, admitted?: Credentials): Promise<void> {
     const held = this.#byRequest.get(request)
     if (held === undefined) return
     this.#byRequest.delete(request)
     clearTimeout(held.timer)
-    await Promise.allSettled(held.guesses.map(({ credentials, settle }) => settle(!isSameLogin(admitted, credentials))))
+
+    const counting: Array<Promise<void>> = []
+    for (const guess of held.guesses) {
+      if (isSameLogin(admitted, guess.credentials)) {
+        guess.drop()
+      } else {
+        counting.push(guess.count())
+      }
+    }
+    await Promise.allSettled(counting)
   }
 
   async countAll (): Promise<void> {
-    await Promise.all([...this.#byRequest.keys()].map((request) => this.count(request)))
+    const requests = [...this.#byRequest.keys()]
+    await Promise.all(requests.map((request) => this.count(request)))
   }
 }

@@ -1,98 +1,175 @@
-// Guesses that are not counted yet: those that are being verified, and those that wait for their reply.
+// A guess is counted only once it has failed, so a burst of them could all be verified before the
+// first is counted. To prevent that, a login needs a slot, and a key has only as many slots as it
+// has guesses left. Further logins wait in a queue, since they may well be right.
 import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
-import type { LockoutState } from '../options/lockout-store'
+import type { Awaitable } from '../core/objects'
+import type { LockoutKey, LockoutState } from '../options/lockout-store'
 import { MAX_WAITING } from '../passwords/pool'
-import { CLEAR, isSameGuess, merged } from './records'
+import { isSameGuess } from './guess-id'
+import { CLEAR, stricterOf, textOf } from './records'
 
-/**
- * The logins at one lockout key that are under way in this process. A guess is counted only once it has failed, so
- * without this any number of them could be verified at once. Those over the limit wait, since they may well be right.
- */
+/** Whether a login has got its slot, or has met a lock. */
+export type SlotResult = 'taken' | 'locked'
+
+interface QueuedLogin {
+  digest: string
+  maxFailures: number
+  resume: (result: SlotResult) => void
+}
+
+/** The logins that are under way at one key, in this process. */
 export class InFlightGuesses {
+  /** The key's state in the store, as far as this process knows it. */
   state: LockoutState = CLEAR
-  /** Rises with each count, so that an answer of the store's that was already on its way cannot undo one. */
+  /** Rises with each guess that is counted. */
   version = 0
-  /** How many logins are using this record. */
-  holders = 0
-  /** How many logins are being verified, by a digest of their name and password. */
-  readonly #running = new Map<string, number>()
-  /** In order of arrival. Each tries to start its login, and says whether its wait is over. */
-  readonly #waiting = new Set<() => boolean>()
-  /** The ids that were handed to the store, which may not have answered yet. */
-  #sent: string[] = []
+  /** How many logins share each slot. Those with the same digest are one guess, so they share. */
+  readonly #slots = new Map<string, number>()
+  /** In order of arrival. */
+  readonly #queue = new Set<QueuedLogin>()
+  /** The ids that were sent to the store, which has not answered yet. */
+  readonly #unconfirmed: string[] = []
 
-  /** Takes in what the store said when it was asked at `version`. */
-  learn (state: LockoutState, version: number): void {
-    this.state = version === this.version ? state : merged(this.state, state)
-    if (this.state.lockedFor > 0) this.#wake()
+  get isLocked (): boolean {
+    return this.state.lockedFor > 0
   }
 
-  /** Resolves to true once the login may be verified, and `finish` must follow. Resolves to false under a lock. */
-  async start (digest: string, maxFailures: number, onLeave: OnLeave): Promise<boolean> {
-    if (this.state.lockedFor > 0) return false
-    // No one overtakes, or a guesser would learn that his guess equals a login that is being verified.
-    if (this.#waiting.size === 0 && this.#hasRoomFor(digest, maxFailures)) return this.startAtOnce(digest)
-    if (this.#waiting.size >= MAX_WAITING) throw new CheckFailed('busy')
+  /** Takes in the store's answer to a check that was sent at `version`. */
+  update (state: LockoutState, version: number): void {
+    // An answer that was already on its way must not undo a guess that was counted meanwhile.
+    const isCurrent = version === this.version
+    this.state = isCurrent ? state : stricterOf(this.state, state)
+    if (this.isLocked) this.#advanceQueue()
+  }
+
+  /** `digest` stands for the name and the password. After `'taken'`, call `freeSlot` once. */
+  async waitForSlot (digest: string, maxFailures: number, onLeave: OnLeave): Promise<SlotResult> {
+    if (this.isLocked) return 'locked'
+
+    // No login overtakes the queue. A quick answer would tell an attacker that a guess equals
+    // the password of a login that is being verified.
+    const isFirst = this.#queue.size === 0
+    if (isFirst && this.#hasSlotFor(digest, maxFailures)) return this.takeSlot(digest)
+    if (this.#queue.size >= MAX_WAITING) throw new CheckFailed('busy')
 
     return new Promise((resolve, reject) => {
-      const tryToStart = (): boolean => {
-        const isLocked = this.state.lockedFor > 0
-        if (!isLocked && !this.#hasRoomFor(digest, maxFailures)) return false
-        stopListening()
-        resolve(this.startAtOnce(digest))
-        return true
-      }
-      this.#waiting.add(tryToStart)
+      const login = { digest, maxFailures, resume }
+      this.#queue.add(login)
+
       const stopListening = onLeave(() => {
-        this.#waiting.delete(tryToStart)
+        this.#queue.delete(login)
         reject(new CheckFailed('unavailable'))
       })
+
+      function resume (result: SlotResult): void {
+        stopListening()
+        resolve(result)
+      }
     })
   }
 
-  startAtOnce (digest: string): boolean {
-    if (this.state.lockedFor > 0) return false
-    this.#running.set(digest, (this.#running.get(digest) ?? 0) + 1)
-    return true
+  /** Takes a slot at once, even if none is free. */
+  takeSlot (digest: string): SlotResult {
+    if (this.isLocked) return 'locked'
+    const logins = this.#slots.get(digest) ?? 0
+    this.#slots.set(digest, logins + 1)
+    return 'taken'
   }
 
-  finish (digest: string): void {
-    const others = (this.#running.get(digest) ?? 1) - 1
-    if (others > 0) this.#running.set(digest, others)
-    else this.#running.delete(digest)
-    this.#wake()
+  freeSlot (digest: string): void {
+    const logins = this.#slots.get(digest) ?? 0
+    if (logins > 1) {
+      this.#slots.set(digest, logins - 1)
+    } else {
+      this.#slots.delete(digest)
+    }
+    this.#advanceQueue()
   }
 
-  /** Counts a guess under the id that it has already, if it has one. An app's own store compares whole ids. */
-  async count (guess: string, send: (id: string) => LockoutState | Promise<LockoutState>): Promise<void> {
-    const id = [...this.#sent, ...this.state.guesses].find((other) => isSameGuess(other, guess)) ?? guess
-    this.#sent.push(id)
+  /** Has `send` count a guess in the store. */
+  async count (guess: string, send: (id: string) => Awaitable<LockoutState>): Promise<void> {
+    // An app's own store compares whole ids, so a repeated guess is sent under its first id.
+    const known = [...this.#unconfirmed, ...this.state.guesses]
+    const id = known.find((other) => isSameGuess(other, guess)) ?? guess
+
+    this.#unconfirmed.push(id)
     try {
       const state = await send(id)
-      this.state = merged(this.state, state)
+      this.state = stricterOf(this.state, state)
       this.version++
     } finally {
-      this.#sent.splice(this.#sent.indexOf(id), 1)
+      this.#unconfirmed.splice(this.#unconfirmed.indexOf(id), 1)
     }
   }
 
-  /** Returns whether the owner had any guesses. */
-  forgive (owner: string): boolean {
+  guessesOf (owner: string): string[] {
+    return this.state.guesses.filter((guess) => guess.startsWith(owner))
+  }
+
+  forgive (owner: string): void {
     const { lockedFor, guesses } = this.state
-    this.state = { lockedFor, guesses: guesses.filter((guess) => !guess.startsWith(owner)) }
-    return this.state.guesses.length < guesses.length
+    const others = guesses.filter((guess) => !guess.startsWith(owner))
+    this.state = { lockedFor, guesses: others }
   }
 
-  #hasRoomFor (digest: string, maxFailures: number): boolean {
-    const running = this.#running
-    return running.size === 0 || running.has(digest) || running.size + this.state.guesses.length < maxFailures
+  #hasSlotFor (digest: string, maxFailures: number): boolean {
+    const slots = this.#slots
+    // A guard with a higher limit may have left more guesses here than this one allows. One
+    // login may always run, or none would ever end the wait.
+    if (slots.size === 0 || slots.has(digest)) return true
+    return slots.size + this.state.guesses.length < maxFailures
   }
 
-  #wake (): void {
-    for (const tryToStart of this.#waiting) {
-      if (!tryToStart()) return
-      this.#waiting.delete(tryToStart)
+  #advanceQueue (): void {
+    for (const login of this.#queue) {
+      const { digest, maxFailures } = login
+      const mustWait = !this.isLocked && !this.#hasSlotFor(digest, maxFailures)
+      if (mustWait) return
+
+      this.#queue.delete(login)
+      login.resume(this.takeSlot(digest))
     }
+  }
+}
+
+interface Entry {
+  guesses: InFlightGuesses
+  /** How many logins have joined, and not left. */
+  references: number
+}
+
+/** The keys of one store at which logins are under way. A key is dropped with its last login. */
+export class InFlightTable {
+  readonly #entries = new Map<string, Entry>()
+
+  get isEmpty (): boolean {
+    return this.#entries.size === 0
+  }
+
+  get (key: LockoutKey): InFlightGuesses | undefined {
+    if (this.isEmpty) return undefined
+    return this.#entries.get(textOf(key))?.guesses
+  }
+
+  /** Each call needs one call of `leave`. */
+  join (key: LockoutKey): InFlightGuesses {
+    const text = textOf(key)
+    let entry = this.#entries.get(text)
+    if (entry === undefined) {
+      entry = { guesses: new InFlightGuesses(), references: 0 }
+      this.#entries.set(text, entry)
+    }
+    entry.references++
+    return entry.guesses
+  }
+
+  leave (key: LockoutKey): void {
+    const text = textOf(key)
+    const entry = this.#entries.get(text)
+    if (entry === undefined) return
+
+    entry.references--
+    if (entry.references === 0) this.#entries.delete(text)
   }
 }

@@ -1,3 +1,4 @@
+// The stores that one registration counts in, and `unlock`, which reaches all of them.
 import { invalidOption } from '../core/errors'
 import type { Warnings } from '../core/warnings'
 import { parseClientAddress } from '../http/client'
@@ -6,7 +7,8 @@ import type { LockoutFilter, LockoutStore } from '../options/lockout-store'
 import { LockoutSchema } from '../options/parts'
 import type { Settings } from '../options/settings'
 import type { HeldGuesses } from './held-guesses'
-import { Lockout, type OpenStore, type UserSet } from './lockout'
+import { InFlightTable } from './in-flight'
+import { Lockout, type SharedStore, type UserSet } from './lockout'
 import { type CountBy, foldName } from './records'
 import { MemoryStore } from './stores/memory'
 import { RemoteStore } from './stores/remote'
@@ -17,61 +19,115 @@ export interface UnlockTarget {
   ip?: string
 }
 
-/** A way in which some guard counts in a store. */
-interface Use {
+/** How some guard builds its keys. */
+interface KeyScheme {
   realm: string
   by: CountBy
 }
 
-/** What `ip` is counted under. A store's own keys show an IPv6 client as its /64, so that form is taken too. */
+interface StoreInUse extends SharedStore {
+  schemes: Map<string, KeyScheme>
+}
+
+/** What `ip` is counted under. Keys show an IPv6 client as its /64, so that form is taken too. */
 function networkOf (ip: string): string {
-  const address = parseClientAddress(String(ip).replace(/(?<=:)\/64$/, ''))
-  if (address === undefined) throw invalidOption('unlock.ip', 'is not an IP address. Give one such as "203.0.113.7".')
+  const withoutPrefixLength = String(ip).replace(/(?<=:)\/64$/, '')
+  const address = parseClientAddress(withoutPrefixLength)
+  if (address === undefined) {
+    throw invalidOption('unlock.ip', 'is not an IP address. Give one such as "203.0.113.7".')
+  }
   return address.network
 }
 
-/** Undefined where the target has no part that `by` counts by. */
-function filterFor ({ realm, by }: Use, username?: string, network?: string): LockoutFilter | undefined {
-  if (by === 'ip') return network === undefined ? undefined : { realm, username: '', ip: network }
-  if (username === undefined) return { realm, ip: network }
-  return { realm, username: foldName(username), ip: by === 'username' ? '' : network }
+/** Checks the argument of `unlock`, and spells it as keys are spelled. */
+function parseTarget (who: UnlockTarget): Omit<LockoutFilter, 'realm'> {
+  const { username, ip } = who ?? {}
+  const isEmpty = (username ?? ip) === undefined
+  const hasBadName = username !== undefined && typeof username !== 'string'
+  if (isEmpty || hasBadName) {
+    throw invalidOption('unlock', 'needs { username }, { ip } or both, as strings.')
+  }
+  return {
+    username: username === undefined ? undefined : foldName(username),
+    ip: ip === undefined ? undefined : networkOf(ip)
+  }
 }
 
-/** The stores that one registration counts in. */
+/** Undefined where the target names nothing that the scheme's keys hold. */
+function filterFor (
+  { realm, by }: KeyScheme,
+  { username, ip }: Omit<LockoutFilter, 'realm'>
+): LockoutFilter | undefined {
+  if (by === 'ip') {
+    return ip === undefined ? undefined : { realm, username: '', ip }
+  }
+  // Even by username, guesses at API keys are counted under the address.
+  if (username === undefined) return { realm, ip }
+  return { realm, username, ip: by === 'username' ? '' : ip }
+}
+
 export class LockoutStores {
   /** By the `store` option, which is undefined for this process's memory. */
-  readonly #stores = new Map<LockoutStore | undefined, OpenStore & { uses: Map<string, Use> }>()
+  readonly #stores = new Map<LockoutStore | undefined, StoreInUse>()
 
-  constructor (private readonly warnings: Warnings, private readonly held: HeldGuesses) {}
+  constructor (
+    private readonly warnings: Warnings,
+    private readonly held: HeldGuesses
+  ) {}
 
-  lockoutFor ({ lockout, lockoutStorage, timeout }: Settings, userSet: UserSet): Lockout | undefined {
+  /** Undefined where lockout is off. */
+  lockoutFor (settings: Settings, userSet: UserSet): Lockout | undefined {
+    const { lockout, lockoutStorage, timeout } = settings
     if (lockout === false) return undefined
-    const options = { ...lockout === true ? {} : lockout, ...lockoutStorage }
-    const { store: given, ...policy } = withDefaults<typeof LockoutSchema, 'store' | 'secret'>(LockoutSchema, options)
 
-    let open = this.#stores.get(given)
-    if (open === undefined) {
-      const store = given === undefined ? new MemoryStore() : new RemoteStore(given, this.warnings)
-      open = { store, inFlight: new Map(), uses: new Map() }
-      this.#stores.set(given, open)
-    }
-    open.uses.set(`${policy.by} ${userSet.realm}`, { realm: userSet.realm, by: policy.by })
-    return new Lockout({ ...policy, timeout }, open, userSet, this.held)
+    const given = lockout === true ? {} : lockout
+    const { store, ...options } = withDefaults<typeof LockoutSchema, 'store' | 'secret'>(
+      LockoutSchema,
+      { ...given, ...lockoutStorage }
+    )
+
+    const { realm } = userSet
+    const { by } = options
+    const shared = this.#open(store)
+    shared.schemes.set(`${by} ${realm}`, { realm, by })
+
+    const policy = { ...options, timeout }
+    return new Lockout(policy, shared, userSet, this.held)
   }
 
   async unlock (who: UnlockTarget): Promise<void> {
-    const { username, ip } = who ?? {}
-    if ((username ?? ip) === undefined || (username !== undefined && typeof username !== 'string')) {
-      throw invalidOption('unlock', 'needs { username }, { ip } or both, as strings.')
+    const target = parseTarget(who)
+    const unlocking: unknown[] = []
+
+    for (const { store, schemes } of this.#stores.values()) {
+      for (const scheme of schemes.values()) {
+        const filter = filterFor(scheme, target)
+        if (filter === undefined) continue
+        unlocking.push(store.unlock(filter))
+      }
     }
-    const network = ip === undefined ? undefined : networkOf(ip)
-    await Promise.all([...this.#stores.values()].flatMap(({ store, uses }) => {
-      const filters = [...uses.values()].flatMap((use) => filterFor(use, username, network) ?? [])
-      return filters.map((filter) => store.unlock(filter))
-    }))
+    await Promise.all(unlocking)
   }
 
   close (): void {
-    for (const { store } of this.#stores.values()) if (store instanceof RemoteStore) store.close()
+    for (const { store } of this.#stores.values()) {
+      if (store instanceof RemoteStore) store.close()
+    }
+  }
+
+  #open (given: LockoutStore | undefined): StoreInUse {
+    const known = this.#stores.get(given)
+    if (known !== undefined) return known
+
+    const store = given === undefined
+      ? new MemoryStore()
+      : new RemoteStore(given, this.warnings)
+    const opened: StoreInUse = {
+      store,
+      inFlight: new InFlightTable(),
+      schemes: new Map()
+    }
+    this.#stores.set(given, opened)
+    return opened
   }
 }

@@ -1,4 +1,7 @@
-// The rule: count different wrong guesses, and refuse everything during a lock.
+// The rule: count different wrong passwords, and refuse every login during a lock.
+//
+// A login calls `enter`, which checks for a lock and waits for a slot. Once its password has been
+// verified, the login releases the slot with the result. That counts a guess, or forgives some.
 import type { Attempt } from '../core/attempt'
 import { isInvalidCredentials, type Reason } from '../core/errors'
 import type { Account, Credentials } from '../core/user'
@@ -6,19 +9,20 @@ import { clientOf, onLeaveOf } from '../http/client'
 import type { LockoutKey } from '../options/lockout-store'
 import type { KnownHeader } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
+import { type GuessContext, guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
-import { InFlightGuesses } from './in-flight'
-import { type CountBy, guessIdOf, isClear, keyOf, ownerOf, textOf } from './records'
+import type { InFlightGuesses, InFlightTable, SlotResult } from './in-flight'
+import { type CountBy, isClear, keyOf } from './records'
 import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
 
-/** A store, and the logins that are under way at its keys. All guards that count in one store share this. */
-export interface OpenStore {
+/** A store, and what this process keeps beside it. All guards that count in it share this. */
+export interface SharedStore {
   store: MemoryStore | RemoteStore
-  inFlight: Map<string, InFlightGuesses>
+  inFlight: InFlightTable
 }
 
-/** The users that one `register` or override declared. A guard that only renames the realm counts with them. */
+/** The users that one `register` or override declared. A guard that inherits them shares this. */
 export interface UserSet {
   realm: string
   /** The same on every server that runs the same program. */
@@ -28,105 +32,184 @@ export interface UserSet {
 export interface LockoutPolicy extends StorePolicy {
   by: CountBy
   secret?: string | undefined
-  /** How long a guess may be held. */
+  /** How long a guess may be held before it is counted. */
   timeout: number
 }
 
-/** One login's place among those in flight at its key. It is given up with the login's result. */
+/** Call it once, with the login's result, to release the slot. */
 export type ReleaseSlot = (result: Account | Reason) => Promise<void>
+
+/** One login, from `enter` until its slot is freed. */
+interface Login {
+  attempt: Attempt
+  credentials: Credentials
+  context: GuessContext
+  key: LockoutKey
+  /** The same for logins that are one guess. It is cheaper than the guess's id. */
+  digest: string
+  inFlight: InFlightGuesses
+}
+
+/** Whether the client has learned that its password is wrong. A failing database tells nothing. */
+function isWrongGuess (reason: Reason, attempt: Attempt): boolean {
+  // Roles are checked later, so here "forbidden" is a 403 that `findUser` or `validate` threw.
+  return isInvalidCredentials(reason) || reason === 'forbidden' || attempt.isDisproved
+}
 
 export class Lockout {
   constructor (
     private readonly policy: LockoutPolicy,
-    private readonly open: OpenStore,
+    private readonly shared: SharedStore,
     private readonly userSet: UserSet,
     private readonly held: HeldGuesses
   ) {}
 
-  /** Whether this counts all that `other` would, under the same keys, and locks at least as early. */
+  /** Whether this counts all that `other` would, under the same keys, and locks no later. */
   covers (other: Lockout): boolean {
-    const { open, userSet, policy } = this
-    const hasSameKeys = open === other.open && userSet.realm === other.userSet.realm && policy.by === other.policy.by
-    return hasSameKeys && policy.maxFailures <= other.policy.maxFailures
-  }
-
-  /** Whether no one is guessing at this key, so that a header that has logged in before needs no place there. */
-  isClear (attempt: Attempt, { username }: KnownHeader): boolean {
-    const { store, inFlight } = this.open
-    if (!(store instanceof MemoryStore)) return false
-    if (store.isEmpty && inFlight.size === 0) return true
-    const key = this.#keyOf(attempt, username)
-    return isClear(store.check(key)) && (inFlight.size === 0 || !inFlight.has(textOf(key)))
-  }
-
-  /** The same for a store that must be waited for. */
-  async isClearInStore (attempt: Attempt, known: KnownHeader): Promise<boolean> {
-    const { store, inFlight } = this.open
-    if (store instanceof MemoryStore) return this.isClear(attempt, known)
-    const key = this.#keyOf(attempt, known.username)
-    // During a lock, the right password must not take one trip to the store more than a wrong one.
-    return !inFlight.has(textOf(key)) && isClear(store.lastSeen(key)) && isClear(await store.check(key, this.policy))
+    return this.shared === other.shared &&
+      this.userSet.realm === other.userSet.realm &&
+      this.policy.by === other.policy.by &&
+      this.policy.maxFailures <= other.policy.maxFailures
   }
 
   /**
-   * Waits until the login may be verified. Gives undefined under a lock. `hostMatters` is true where a callback is
-   * asked, which may know another account of the same name under each host.
+   * Whether the key has no lock, no guess and no login under way. A header that has logged in
+   * before may then skip `enter`, which saves its decoding, a digest and several promises.
    */
-  async enter (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Promise<ReleaseSlot | undefined> {
-    const { policy, open, held } = this
-    const { request } = attempt
-    const { username, password } = credentials
-    const context = { userSet: this.userSet.id, host: request.host, hostMatters, client: clientOf(attempt) }
-    const digest = keyedDigestOf(context.userSet, hostMatters ? context.host : '', username, password)
-    const key = this.#keyOf(attempt, password === '' ? undefined : username)
-    const text = textOf(key)
+  isClear (attempt: Attempt, known: KnownHeader): boolean {
+    const { store, inFlight } = this.shared
+    if (!(store instanceof MemoryStore)) return false
+    if (store.isEmpty && inFlight.isEmpty) return true
 
-    const inFlight = open.inFlight.get(text) ?? new InFlightGuesses()
-    if (inFlight.holders++ === 0) open.inFlight.set(text, inFlight)
-    let hasStarted = false
-    function release (): void {
-      if (hasStarted) inFlight.finish(digest)
-      if (--inFlight.holders === 0) open.inFlight.delete(text)
-    }
+    const key = this.#keyOf(attempt, known.username)
+    return isClear(store.check(key)) && inFlight.get(key) === undefined
+  }
 
+  /** Like `isClear`, but it also asks a store that must be waited for. */
+  async isClearInStore (attempt: Attempt, known: KnownHeader): Promise<boolean> {
+    const { store, inFlight } = this.shared
+    if (store instanceof MemoryStore) return this.isClear(attempt, known)
+
+    const key = this.#keyOf(attempt, known.username)
+    if (inFlight.get(key) !== undefined) return false
+    // `enter` asks the store too. During a lock, a second trip would reveal the right password.
+    if (!isClear(store.lastSeen(key))) return false
+    return isClear(await store.check(key, this.policy))
+  }
+
+  /**
+   * Waits until the login may be verified. During a lock, it sets `attempt.lockedFor` and resolves
+   * to undefined. `hostMatters` is true where a callback is asked, which may have another account
+   * of the same name under each host.
+   */
+  async enter (
+    attempt: Attempt,
+    credentials: Credentials,
+    hostMatters: boolean
+  ): Promise<ReleaseSlot | undefined> {
+    const login = this.#join(attempt, credentials, hostMatters)
+
+    let slot: SlotResult | undefined
     try {
-      const { version } = inFlight
-      inFlight.learn(await open.store.check(key, policy), version)
-      // A request whose own held guess takes up the room would wait for itself.
-      hasStarted = held.holdsRoomIn(inFlight, request)
-        ? inFlight.startAtOnce(digest)
-        : await inFlight.start(digest, policy.maxFailures, onLeaveOf(request))
+      slot = await this.#waitForSlot(login)
     } finally {
-      if (!hasStarted) release()
+      if (slot !== 'taken') this.shared.inFlight.leave(login.key)
     }
-    if (!hasStarted) {
-      attempt.lockedFor = inFlight.state.lockedFor
+
+    if (slot === 'locked') {
+      attempt.lockedFor = login.inFlight.state.lockedFor
       return undefined
     }
+    return (result) => this.#release(login, result)
+  }
 
-    // The guess's id takes two HMACs, so it is made only where it is needed.
-    const guessId = (): string => guessIdOf(credentials, context, policy.secret)
-    async function settle (counts: boolean): Promise<void> {
-      try {
-        if (counts) await inFlight.count(guessId(), (id) => open.store.fail(key, id, policy))
-      } finally {
-        release()
-      }
-    }
+  #join (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Login {
+    const { username, password } = credentials
+    const { host } = attempt.request
+    const userSet = this.userSet.id
+    const client = clientOf(attempt)
+    const key = this.#keyOf(attempt, password === '' ? undefined : username)
 
-    return async (result) => {
-      if (typeof result !== 'string' && inFlight.state.guesses.length > 0) {
-        const owner = ownerOf(guessId())
-        if (inFlight.forgive(owner)) open.store.forgive(key, owner)
-      }
-      const isWrong = typeof result === 'string' &&
-        (result === 'forbidden' || isInvalidCredentials(result) || attempt.isDisproved)
-      if (isWrong && held.isNeeded) held.hold(request, { credentials, inFlight, settle }, policy.timeout)
-      else await settle(isWrong)
+    return {
+      attempt,
+      credentials,
+      context: { userSet, host, hostMatters, client },
+      key,
+      digest: keyedDigestOf(userSet, hostMatters ? host : '', username, password),
+      inFlight: this.shared.inFlight.join(key)
     }
   }
 
+  async #waitForSlot ({ attempt, key, digest, inFlight }: Login): Promise<SlotResult> {
+    const { request } = attempt
+    const { version } = inFlight
+    const state = await this.shared.store.check(key, this.policy)
+    inFlight.update(state, version)
+
+    // If an earlier guard of this request holds the last slot, the request would wait for itself.
+    if (this.held.holdsSlotIn(inFlight, request)) return inFlight.takeSlot(digest)
+    return inFlight.waitForSlot(digest, this.policy.maxFailures, onLeaveOf(request))
+  }
+
+  async #release (login: Login, result: Account | Reason): Promise<void> {
+    if (typeof result !== 'string') {
+      this.#forgive(login)
+      this.#leave(login)
+    } else if (!isWrongGuess(result, login.attempt)) {
+      this.#leave(login)
+    } else if (this.held.isNeeded) {
+      this.#hold(login)
+    } else {
+      await this.#countAndLeave(login)
+    }
+  }
+
+  /** Clears the guesses that this client has made at this name. */
+  #forgive (login: Login): void {
+    const { key, inFlight } = login
+    // An id takes two HMACs, which most logins can do without.
+    if (inFlight.state.guesses.length === 0) return
+
+    const owner = ownerOf(this.#guessIdOf(login))
+    if (inFlight.guessesOf(owner).length === 0) return
+    inFlight.forgive(owner)
+    this.shared.store.forgive(key, owner)
+  }
+
+  /** Puts off the count, since another set of users may yet admit this login. */
+  #hold (login: Login): void {
+    const { attempt, credentials, inFlight } = login
+    const guess = {
+      credentials,
+      inFlight,
+      count: () => this.#countAndLeave(login),
+      drop: () => this.#leave(login)
+    }
+    this.held.hold(attempt.request, guess, this.policy.timeout)
+  }
+
+  async #countAndLeave (login: Login): Promise<void> {
+    const { key, inFlight } = login
+    const { store } = this.shared
+    try {
+      const guess = this.#guessIdOf(login)
+      await inFlight.count(guess, (id) => store.fail(key, id, this.policy))
+    } finally {
+      this.#leave(login)
+    }
+  }
+
+  #leave ({ key, digest, inFlight }: Login): void {
+    inFlight.freeSlot(digest)
+    this.shared.inFlight.leave(key)
+  }
+
+  #guessIdOf ({ credentials, context }: Login): string {
+    return guessIdOf(credentials, context, this.policy.secret)
+  }
+
   #keyOf (attempt: Attempt, username: string | undefined): LockoutKey {
-    return keyOf(this.userSet.realm, this.policy.by, username, clientOf(attempt))
+    const { realm } = this.userSet
+    return keyOf(realm, this.policy.by, username, clientOf(attempt))
   }
 }

@@ -9,22 +9,28 @@ export interface RedisClient {
 interface IoRedis {
   eval: (script: string, keyCount: number, ...args: string[]) => Promise<unknown>
   call: (...command: string[]) => Promise<unknown>
+  /** Only a cluster has this. */
   nodes?: (role: 'master') => IoRedis[]
 }
 
+type SendCommandArguments =
+  | [command: string[]] // One server
+  | [isReadonly: boolean, command: string[]] // A sentinel set-up
+  | [key: string, isReadonly: boolean, command: string[]] // A cluster
+
 interface NodeRedis {
   eval: (script: string, options: { keys: string[], arguments: string[] }) => Promise<unknown>
-  /** Before the command, a sentinel client wants to know whether it only reads, and a cluster also its key. */
-  sendCommand: (...args: [string[]] | [boolean, string[]] | [string, boolean, string[]]) => Promise<unknown>
-  /** With `legacyMode`, as `connect-redis` 6 needs it, `redis` 4 takes callbacks, and keeps its promises in `v4`. */
+  sendCommand: (...args: SendCommandArguments) => Promise<unknown>
+  /** In `legacyMode`, which `connect-redis` 6 needs, `redis` 4 takes callbacks. */
   options?: { legacyMode?: boolean }
+  /** The same client with promises, in `legacyMode`. */
   v4: RedisClient
-  /** These two are a cluster's. */
+  /** Only a cluster has these two. */
   masters: unknown[]
   nodeClient?: (master: unknown) => NodeRedis | Promise<NodeRedis>
 }
 
-type Send = (...command: string[]) => Promise<unknown>
+export type Send = (...command: string[]) => Promise<unknown>
 
 interface Connection {
   /** Runs a script on one key. */
@@ -33,27 +39,55 @@ interface Connection {
   masters: () => Promise<Send[]>
 }
 
+const NOT_A_CLIENT =
+  'needs an "ioredis" or "redis" client. ' +
+  'With @fastify/redis, await its registration before you pass app.redis.'
+
+const TAKES_CALLBACKS =
+  'got a client that takes callbacks. ' +
+  'Use "redis" 4 or later, and pass the client itself, not the result of its legacy().'
+
+function isIoRedis (client: RedisClient): client is IoRedis {
+  return 'defineCommand' in client
+}
+
 function ioredisConnection (client: IoRedis): Connection {
   return {
-    run: (script, key, ...args) => client.eval(script, 1, key, ...args),
-    masters: async () => (client.nodes?.('master') ?? [client]).map((node) => (...command) => node.call(...command))
+    run (script, key, ...args) {
+      return client.eval(script, 1, key, ...args)
+    },
+
+    async masters () {
+      const nodes = client.nodes?.('master') ?? [client]
+      return nodes.map((node) => node.call.bind(node))
+    }
   }
 }
 
 function nodeRedisConnection (client: NodeRedis): Connection {
   const nodeClient = client.nodeClient?.bind(client)
+  const isCluster = nodeClient !== undefined
+  const isVersion4 = 'commandsExecutor' in client
   // A sentinel client has `getMasterNode`, and the lease that it hands out has `release`.
-  const isSentinel = nodeClient === undefined && ('getMasterNode' in client || 'release' in client)
-  // In a cluster, the `eval` of `redis` 4 does not find its key, and sends the script to any node. Later versions have
-  // no `commandsExecutor`, and need their `eval`, because only that applies a `keyPrefix`.
-  const missesKey = nodeClient !== undefined && 'commandsExecutor' in client
+  const isSentinel = !isCluster && ('getMasterNode' in client || 'release' in client)
+
   return {
-    run: (script, key, ...args) => missesKey
-      ? client.sendCommand(key, false, ['EVAL', script, '1', key, ...args])
-      : client.eval(script, { keys: [key], arguments: args }),
+    run (script, key, ...args) {
+      // In a cluster, the `eval` of `redis` 4 overlooks its key, and picks any node.
+      if (isCluster && isVersion4) {
+        return client.sendCommand(key, false, ['EVAL', script, '1', key, ...args])
+      }
+      // Later versions apply a `keyPrefix` in `eval`, and not in `sendCommand`.
+      return client.eval(script, { keys: [key], arguments: args })
+    },
+
     async masters () {
-      if (isSentinel) return [(...command) => client.sendCommand(false, command)]
-      const nodes = nodeClient === undefined ? [client] : await Promise.all(client.masters.map((it) => nodeClient(it)))
+      if (isSentinel) {
+        return [(...command) => client.sendCommand(false, command)]
+      }
+      const nodes = isCluster
+        ? await Promise.all(client.masters.map((master) => nodeClient(master)))
+        : [client]
       return nodes.map((node) => (...command) => node.sendCommand(command))
     }
   }
@@ -61,15 +95,17 @@ function nodeRedisConnection (client: NodeRedis): Connection {
 
 export function connectionOf (client: RedisClient): Connection {
   if (typeof client?.eval !== 'function') {
-    throw invalidOption('redisStore', 'needs an "ioredis" or "redis" client. ' +
-      'With @fastify/redis, await its registration before you pass app.redis.')
+    throw invalidOption('redisStore', NOT_A_CLIENT)
   }
-  if ('defineCommand' in client) return ioredisConnection(client as unknown as IoRedis)
+  if (isIoRedis(client)) return ioredisConnection(client)
+
   const nodeRedis = client as NodeRedis
   if (nodeRedis.options?.legacyMode) return connectionOf(nodeRedis.v4)
-  if ('send_command' in client || client.constructor?.name === 'RedisLegacyClient') {
-    throw invalidOption('redisStore', 'got a client that takes callbacks. ' +
-      'Use "redis" 4 or later, and pass the client itself, not the result of its legacy().')
+
+  const isVersion3 = 'send_command' in client
+  const isLegacy = client.constructor?.name === 'RedisLegacyClient'
+  if (isVersion3 || isLegacy) {
+    throw invalidOption('redisStore', TAKES_CALLBACKS)
   }
   return nodeRedisConnection(nodeRedis)
 }
