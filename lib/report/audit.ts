@@ -1,46 +1,19 @@
-// A decision in the words that events, templates and the audit log may use, and its line in that log.
-import type { Attempt, Verdict } from '../core/attempt'
-import { clip } from '../core/text'
-import { pathOf } from '../http/url'
+// The `audit` option: one log line for each decision.
 import { withDefaults } from '../options/check'
 import { AuditIncludeSchema, AuditSchema, type Outcome } from '../options/parts'
 import type { Settings } from '../options/settings'
-import { compileTemplate, type Template } from './messages'
-
-export interface Decision {
-  attempt: Attempt
-  reason: Verdict
-  realm: string
-  username: string | undefined
-  ip: string
-  userAgent: string | undefined
-  method: string
-  path: string | undefined
-}
+import type { Decision } from './decision'
+import { compileTemplate, type Template } from './template'
 
 export type Audit = (decision: Decision) => void
 
 const FIELDS = ['realm', 'username', 'ip', 'userAgent', 'method', 'path'] as const
 
-const MESSAGES: Record<Outcome, string> = {
-  success: 'basic auth admitted a user',
-  anonymous: 'basic auth admitted a request with no user',
-  challenge: 'basic auth asked for a login',
-  failure: 'basic auth refused a request: {reason}'
-}
-
-const bounded = (text: unknown): string | undefined => typeof text === 'string' ? clip(text) : undefined
-
-/** A client's text is bounded, and the path loses its query, which may hold a token. */
-export function describe (attempt: Attempt, reason: Verdict, realm: string): Decision {
-  const { account, credentials, request: { ip, headers, method, url } } = attempt
-  const name = account?.user.username ?? credentials?.username
-  // A name that came with no password is an API key.
-  const holdsApiKey = credentials?.password === '' && name?.toLowerCase().includes(credentials.username.toLowerCase())
-  const username = holdsApiKey === true ? undefined : bounded(name)
-  const path = bounded(pathOf(url)?.replace(/[#;].*/s, ''))
-  const userAgent = bounded(headers['user-agent'])
-  return { attempt, reason, realm, username, ip: clip(ip ?? '', 64), userAgent, method, path }
+const DEFAULT_MESSAGES: Record<Outcome, Template> = {
+  success: () => 'basic auth admitted a user',
+  anonymous: () => 'basic auth admitted a request with no user',
+  challenge: () => 'basic auth asked for a login',
+  failure: ({ reason }) => `basic auth refused a request: ${reason}`
 }
 
 function outcomeOf ({ reason, attempt }: Decision): Outcome {
@@ -50,28 +23,53 @@ function outcomeOf ({ reason, attempt }: Decision): Outcome {
   return attempt.user === undefined ? 'anonymous' : 'success'
 }
 
+/** The app's own messages, by outcome or by reason. */
+function compileMessages (messages: Record<string, string | undefined>): Map<string, Template> {
+  const templates = new Map<string, Template>()
+  for (const [key, text] of Object.entries(messages)) {
+    if (text === undefined) continue
+    templates.set(key, compileTemplate(text, `audit.messages.${key}`))
+  }
+  return templates
+}
+
+/** Undefined where the audit log is off. */
 export function buildAudit ({ audit }: Settings): Audit | undefined {
   if (audit === false) return undefined
+
   const options = withDefaults<typeof AuditSchema, 'include' | 'messages'>(AuditSchema, audit)
-  const { successLevel, failureLevel, messages = {} } = options
-  const levels = { success: successLevel, anonymous: successLevel, challenge: 'debug', failure: failureLevel } as const
   const included = withDefaults(AuditIncludeSchema, options.include)
   const fields = FIELDS.filter((field) => included[field])
-
-  const templates = new Map<string, Template>()
-  for (const [key, text] of [...Object.entries(MESSAGES), ...Object.entries(messages)]) {
-    if (text !== undefined) templates.set(key, compileTemplate(text, `audit.messages.${key}`))
-  }
+  const messages = compileMessages(options.messages ?? {})
+  const levels = {
+    success: options.successLevel,
+    anonymous: options.successLevel,
+    challenge: 'debug',
+    failure: options.failureLevel
+  } as const
 
   return (decision) => {
     const { reason, attempt } = decision
     const outcome = outcomeOf(decision)
     const level = levels[outcome]
     if (level === 'silent') return
-    const line: Record<string, string | undefined> = { outcome, reason: reason ?? attempt.exempt }
-    for (const field of fields) line[field] = decision[field]
-    if (outcome === 'failure' && !included.usernameOnFailure) line.username = undefined
-    const template = templates.get(reason ?? outcome) ?? templates.get(outcome) as Template
-    attempt.request.log[level]({ basicAuth: line }, template(line))
+
+    const entry: Record<string, string | undefined> = {
+      outcome,
+      reason: reason ?? attempt.exempt
+    }
+    for (const field of fields) {
+      entry[field] = decision[field]
+    }
+    if (outcome === 'failure' && !included.usernameOnFailure) {
+      entry.username = undefined
+    }
+
+    // The message is made from the entry, so a field that is left out stays out of it too.
+    const template =
+      messages.get(reason ?? outcome) ??
+      messages.get(outcome) ??
+      DEFAULT_MESSAGES[outcome]
+    attempt.request.log[level]({ basicAuth: entry }, template(entry))
   }
 }

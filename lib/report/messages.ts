@@ -1,36 +1,23 @@
-// What the client sees of each reason: its status, its code and its message, which may have placeholders.
+// What the client sees of each reason: a status, a code and a message.
 import {
-  type BasicAuthError, errorCodes, invalidOption, isInvalidCredentials, type Reason, REASONS, refusalOf
+  type BasicAuthError,
+  errorCodes,
+  invalidOption,
+  isInvalidCredentials,
+  type Reason,
+  REASONS,
+  refusalOf
 } from '../core/errors'
-import { suggest } from '../core/suggest'
 import type { Settings } from '../options/settings'
-
-const PLACEHOLDERS = ['username', 'ip', 'userAgent', 'path', 'realm', 'reason'] as const
-
-type Placeholder = typeof PLACEHOLDERS[number]
-
-type Values = Partial<Record<Placeholder, string | undefined>>
-
-export type Template = (values: Values) => string
-
-/** Splits the text once, at start-up, so that a value is never searched for placeholders. Other braces stay text. */
-export function compileTemplate (text: string, path: string): Template {
-  const parts = text.split(/\{(\w+)\}/).map((part, index): string | { name: Placeholder } => {
-    if (index % 2 === 0) return part
-    const name = PLACEHOLDERS.find((placeholder) => placeholder === part)
-    if (name !== undefined) return { name }
-    const meant = suggest(part, PLACEHOLDERS)
-    if (meant !== undefined) throw invalidOption(path, `{${part}} is not a placeholder. Did you mean {${meant}}?`)
-    return `{${part}}`
-  })
-  if (parts.length === 1) return () => text
-  return (values) => parts.map((part) => typeof part === 'string' ? part : values[part.name] ?? '-').join('')
-}
+import type { Decision } from './decision'
+import { compileTemplate, type Template } from './template'
 
 export interface Refusal {
   statusCode: number
-  errorFor: (values: Values) => BasicAuthError
+  errorFor: (decision: Decision) => BasicAuthError
 }
+
+type Messages = NonNullable<Settings['messages']>
 
 const INVALID_CREDENTIALS = REASONS.filter(isInvalidCredentials)
 
@@ -39,31 +26,50 @@ export function statusFor (statusCode: number, { proxyMode }: Settings): number 
   return proxyMode && statusCode === 401 ? 407 : statusCode
 }
 
-/** The one reason whose message holds for all invalid logins. */
-function wordedReasonOf ({ messages = {} }: Settings): Reason | undefined {
-  const [first, ...others] = INVALID_CREDENTIALS.filter((reason) => messages[reason] !== undefined)
-  const differing = others.find((reason) => messages[reason] !== messages[first as Reason])
-  if (differing === undefined) return first
-  throw invalidOption(`messages.${differing}`, `differs from messages.${first}, which would tell a client ` +
-    `which names exist. Give one text: it holds for ${INVALID_CREDENTIALS.join(', ')}.`)
+/**
+ * The one message for a wrong password, an unknown user and their like. If those differed, the
+ * replies would tell which names exist.
+ */
+function compileInvalidCredentials (messages: Messages): Template {
+  const given = INVALID_CREDENTIALS.filter((reason) => messages[reason] !== undefined)
+  const first = given[0] ?? 'wrong-password'
+
+  const differing = given.find((reason) => messages[reason] !== messages[first])
+  if (differing !== undefined) {
+    const problem =
+      `differs from messages.${first}, which would tell a client which names exist. ` +
+      `Give one text: it holds for ${INVALID_CREDENTIALS.join(', ')}.`
+    throw invalidOption(`messages.${differing}`, problem)
+  }
+
+  const text = messages[first] ?? refusalOf(first).message
+  const withoutReason = text.replaceAll('{reason}', 'invalid-credentials')
+  return compileTemplate(withoutReason, `messages.${first}`)
+}
+
+function compileMessage (reason: Reason, messages: Messages): Template {
+  if (isInvalidCredentials(reason)) return compileInvalidCredentials(messages)
+
+  const text = messages[reason] ?? refusalOf(reason).message
+  return compileTemplate(text, `messages.${reason}`)
+}
+
+function compileRefusal (reason: Reason, settings: Settings): Refusal {
+  const { code, statusCode: usualStatus } = refusalOf(reason)
+  const { prototype } = errorCodes[code]
+  const statusCode = statusFor(usualStatus, settings)
+  const messageFor = compileMessage(reason, settings.messages ?? {})
+
+  // `new Error` would capture a stack, which costs more than all of the checks.
+  function errorFor (decision: Decision): BasicAuthError {
+    const message = messageFor(decision)
+    return Object.assign(Object.create(prototype), { code, statusCode, message })
+  }
+
+  return { statusCode, errorFor }
 }
 
 export function compileRefusals (settings: Settings): Record<Reason, Refusal> {
-  const wordedReason = wordedReasonOf(settings)
-
-  function refusalFor (reason: Reason): Refusal {
-    const { code, message, statusCode: usualStatus } = refusalOf(reason)
-    const statusCode = statusFor(usualStatus, settings)
-    const mustLookAlike = isInvalidCredentials(reason)
-    const key = mustLookAlike ? wordedReason ?? reason : reason
-    const given = settings.messages?.[key] ?? message
-    const text = mustLookAlike ? given.replaceAll('{reason}', 'invalid-credentials') : given
-    const template = compileTemplate(text, `messages.${key}`)
-    // It is built without calling `Error`: capturing a stack would cost more than all of the checks.
-    const errorFor = (values: Values): BasicAuthError =>
-      Object.assign(Object.create(errorCodes[code].prototype), { code, statusCode, message: template(values) })
-    return { statusCode, errorFor }
-  }
-
-  return Object.fromEntries(REASONS.map((reason) => [reason, refusalFor(reason)])) as Record<Reason, Refusal>
+  const entries = REASONS.map((reason) => [reason, compileRefusal(reason, settings)])
+  return Object.fromEntries(entries)
 }
