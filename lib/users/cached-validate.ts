@@ -97,8 +97,7 @@ export class CachedValidator {
     // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
     if ((mayAsk || account !== undefined) && call.clients > 0) cache.payForGuess(slot)
     if (isRight && login.proof === proof) noteLogin(login)
-    // Logins that share a call share its answer.
-    return isRight ? { ...answer, isShared: true } : answer
+    return answer
   }
 
   #waitFor (call: SharedCall, slot: string, { request }: Attempt): Promise<Answer> {

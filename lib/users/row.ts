@@ -13,8 +13,8 @@ import { plain } from '../passwords/formats/plain'
 import type { PoolShare } from '../passwords/pool'
 import type { Secret } from '../passwords/secret'
 import { compileSchedule } from '../rules/schedule'
-import { fieldsOf, isFlatValue, shapeWith } from './copy'
-import { booleanOf, kindOfField } from './fields'
+import { copyInto } from './copy'
+import { booleanOf, fieldsOf, isFlatValue, kindOfField, shapeWith } from './fields'
 
 /** An account whose password the plugin checks. */
 export interface StoredAccount extends Account {
@@ -34,6 +34,8 @@ export interface SourceContext {
 const ENABLED_IS_UNDEFINED = '"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
   'Give true or false, or leave it out.'
 const ENABLED_IS_UNCLEAR = 'an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.'
+
+const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
 
 /** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
 const hasOwn = Object.prototype.hasOwnProperty
@@ -88,19 +90,30 @@ export class RowReader {
   /** Adds what `enrich` has returned. It changes neither the user's name nor the id. */
   enrich (user: BasicAuthUser, added: UserFields): void {
     user.roles = [...new Set([...user.roles, ...rolesOf(added)])]
-    const claims = Object.entries(claimsOf(added)).filter(([, value]) => value !== undefined)
-    Object.defineProperties(user.claims, Object.getOwnPropertyDescriptors(Object.fromEntries(claims)))
-    this.#addFields(user, added)
+    for (const [name, given] of Object.entries(claimsOf(added))) {
+      if (given === undefined) continue
+      // An assignment to a claim named "__proto__" would replace the prototype.
+      const value = copyInto(user, given)
+      Object.defineProperty(user.claims, name, { value, ...ORDINARY_FIELD })
+    }
+
+    const fields: Pick<BasicAuthUser, 'id'> = {}
+    this.#addFields(fields, added)
+    const { id, ...others } = fields
+    if (id !== undefined) user.id ??= id
+    for (const [name, value] of Object.entries(others)) {
+      Reflect.set(user, name, copyInto(user, value))
+    }
   }
 
   /**
    * Gives the user the row's own fields, and its id unless there is one. A copy of the stored hash stays out.
    * Returns their shape.
    */
-  #addFields (user: BasicAuthUser, row: UserFields, secret?: Secret): Shape {
+  #addFields (user: Pick<BasicAuthUser, 'id'>, row: UserFields, secret?: Secret): Shape {
     const { id } = row
     if (id !== undefined && id !== null) user.id ??= id
-    const extended = user as BasicAuthUser & Record<string, unknown>
+    const extended = user as Record<string, unknown>
     // A field may equal a plain password by chance, and the rules must still see it.
     const hash = secret?.format === plain ? undefined : secret?.stored
     const fields = fieldsOf(row)
@@ -109,7 +122,7 @@ export class RowReader {
       if (!hasOwn.call(fields, name)) continue
       const kind = kindOfField(name)
       const value = fields[name]
-      if (kind === 'ours' || (hash !== undefined && value === hash)) continue
+      if (kind === 'reserved' || (hash !== undefined && value === hash)) continue
       if (kind === 'enables' || kind === 'disables') this.#noteIgnored(row, name, kind, value)
       extended[name] = value
       if (shape !== 'deep') shape = kind !== 'secret' && isFlatValue(value) ? 'flat' : 'deep'

@@ -1,0 +1,207 @@
+'use strict'
+
+// The app's rows stay the app's, whatever `enrich` and `authorize` do with the user.
+const t = require('tap')
+const { guardedApp } = require('../support/app')
+
+/** Each way to give a user the same fields, from objects that the app keeps in memory. */
+function sourcesOf (claims) {
+  const row = { id: 1, password: 'right', claims }
+  const answer = { id: 1, claims }
+  const instance = Object.assign(new (class Row {})(), row)
+  return {
+    users: { users: { ops: row } },
+    findUser: { findUser: () => row },
+    'findUser with a class': { findUser: () => instance },
+    validate: { validate: () => answer },
+    'cached validate': { validate: () => answer, cache: { validate: true } },
+    enrich: { users: { ops: 'right' }, enrich: () => answer }
+  }
+}
+
+/** Expects `status` at a first login and at two more, from every source. */
+async function expectFrom (t, sources, check, status = 200) {
+  for (const [name, source] of Object.entries(sources)) {
+    const app = await guardedApp(t, { ...source, authorize: (user) => check(user.claims) })
+    const statuses = []
+    for (let round = 0; round < 3; round++) statuses.push(await app.status('ops', 'right'))
+    t.strictSame(statuses, [status, status, status], name)
+  }
+}
+
+const expectFromAll = (t, claims, check, status) => expectFrom(t, sourcesOf(claims), check, status)
+
+class Org {
+  #fields
+  internal = 'left out of JSON'
+  constructor (fields) { this.#fields = fields }
+  get plan () { return 'team' }
+  isNamed (name) { return this.#fields.name === name }
+  toJSON () { return this.#fields }
+  toString () { return this.#fields.name }
+}
+
+t.test('a scope that enrich grants for one URL is not there for the next', async (t) => {
+  const row = { password: 'right', claims: { scopes: ['read'] } }
+  const app = await guardedApp(t, {
+    findUser: () => row,
+    enrich (user, request) {
+      if (request.query.sandbox) user.claims.scopes.push('write')
+    },
+    claims: { scopes: 'write' }
+  })
+  t.equal(await app.status('ops', 'right', '/?sandbox=1'), 200)
+  t.equal(await app.status('ops', 'right'), 403)
+  t.strictSame(row.claims.scopes, ['read'])
+})
+
+t.test('a callback changes only its own copy of lists, objects, Sets, Maps and dates', async (t) => {
+  const fresh = () => ({
+    list: [{ n: 0 }],
+    set: new Set([{ n: 0 }]),
+    map: new Map([[1, { n: 0 }]]),
+    date: new Date(0),
+    deep: Array.from({ length: 30 }).reduce((next) => ({ next }), { n: 0 })
+  })
+  const claims = fresh()
+  await expectFromAll(t, claims, ({ list, set, map, date, deep }) => {
+    while (deep.next) deep = deep.next
+    const counters = [list[0], ...set, map.get(1), deep]
+    const isUntouched = counters.every(({ n }) => n === 0) && date.getTime() === 0
+    for (const counter of counters) counter.n++
+    date.setTime(1)
+    list.pop()
+    set.clear()
+    map.clear()
+    return isUntouched
+  })
+  t.strictSame(claims, fresh())
+})
+
+t.test('the same goes for the other fields of a row, and for claims that are an instance', async (t) => {
+  class Claims { scopes = ['read'] }
+  const row = { password: 'right', teams: ['a'], claims: new Claims() }
+  const added = { tags: ['x'] }
+  const authorize = (user) => [user.teams, user.tags, user.claims.scopes].every((list) => list.push('new') === 2)
+  const app = await guardedApp(t, { findUser: () => row, enrich: () => added, authorize })
+  await app.as('ops', 'right')
+  const { user } = (await app.as('ops', 'right')).json()
+  t.match(user, { teams: ['a', 'new'], tags: ['x', 'new'], claims: { scopes: ['read', 'new'] } })
+  t.strictSame({ ...row.claims, ...added, teams: row.teams }, { scopes: ['read'], tags: ['x'], teams: ['a'] })
+})
+
+t.test('a callback may sort and set frozen data', async (t) => {
+  const claims = Object.freeze({ teams: Object.freeze(['b', 'a']), limits: Object.freeze({ seats: 1 }) })
+  await expectFromAll(t, claims, ({ teams, limits }) => {
+    limits.seats++
+    return teams.sort()[0] === 'a' && limits.seats === 2
+  })
+})
+
+t.test("a Map or a Set finds the app's own object, and the user's copy of it", async (t) => {
+  const [org, other] = [{ id: 1 }, { id: 2 }]
+  const claims = { org, bans: new Map([[org, 'spam'], [other, 'fraud'], [7, 'x']]), orgs: new Set([org]) }
+  // The option `users` is itself a copy, made at the start.
+  const { users, ...sources } = sourcesOf(claims)
+  await expectFrom(t, sources, (own) => {
+    const { bans, orgs } = own
+    const byOriginal = bans.get(org) === 'spam' && bans.has(other) && orgs.has(org)
+    const byCopy = bans.get(own.org) === 'spam' && orgs.has(own.org)
+    return byOriginal && byCopy && bans.has(7) && bans.size === 3 && [...bans.keys()].includes(other)
+  })
+})
+
+t.test('rules see the fields that a nested object shows only through toJSON', async (t) => {
+  const shapes = [
+    new Org({ suspended: true }),
+    { toJSON: () => ({ suspended: true }) }
+  ]
+  for (const org of shapes) {
+    await expectFromAll(t, { org }, (claims) => !claims.org.suspended, 403)
+    await expectFromAll(t, { orgs: [new Org({ parent: org })] }, ({ orgs }) => !orgs[0].parent.suspended, 403)
+  }
+})
+
+t.test('such an object keeps its methods, and its fields are copies', async (t) => {
+  const fields = { name: 'acme', scopes: ['read'] }
+  await expectFromAll(t, { org: new Org(fields) }, ({ org }) => {
+    const hasMethods = org instanceof Org && org.isNamed('acme') && org.plan === 'team' && `${org}` === 'acme'
+    const hasFields = org.toJSON().name === 'acme' && org.internal === 'left out of JSON'
+    return hasMethods && hasFields && org.scopes.push('write') === 2
+  })
+  t.strictSame(fields.scopes, ['read'])
+})
+
+t.test('request.user has its methods too, and neither its secrets nor what toJSON leaves out', async (t) => {
+  for (const [name, source] of Object.entries(sourcesOf({ org: new Org({ name: 'acme', secret: 'x' }) }))) {
+    const app = await guardedApp(t, { ...source, authorize: () => true })
+    app.get('/org', { onRequest: app.basicAuth }, async ({ user: { claims: { org } } }) =>
+      ({ org, isNamed: org.isNamed('acme'), internal: org.internal, secret: org.secret }))
+    for (const round of [1, 2]) {
+      const reply = await app.as('ops', 'right', '/org')
+      t.strictSame(reply.json(), { org: { name: 'acme' }, isNamed: true }, `${name}, login ${round}`)
+    }
+  }
+})
+
+t.test('what an instance holds is copied too, and shows the fields of its toJSON', async (t) => {
+  class Profile {
+    scopes = ['read']
+    org = new Org({ suspended: true })
+    get initials () { return 'AB' }
+  }
+  const profile = new Profile()
+  await expectFromAll(t, { profile }, ({ profile }) =>
+    profile.org.suspended && profile.initials === 'AB' && profile.scopes.push('write') === 2)
+  t.strictSame(profile.scopes, ['read'])
+})
+
+t.test("callbacks see an instance's own value of a field, and request.user what toJSON makes of it", async (t) => {
+  class Card {
+    number = '4111 1111'
+    tags = []
+    toJSON () { return { number: '****', tags: this.tags, kind: 'visa' } }
+  }
+  const authorize = ({ card }) => card.number === '4111 1111' && card.kind === 'visa' && card.tags.push('seen') === 1
+  const app = await guardedApp(t, { findUser: () => ({ password: 'right', card: new Card() }), authorize })
+  t.strictSame((await app.as('ops', 'right')).json().user.card, { number: '****', tags: ['seen'], kind: 'visa' })
+})
+
+t.test('any other instance reaches the callbacks as the very same object', async (t) => {
+  class Status { label = 'banned' }
+  class Scopes extends Set { allows (scope) { return this.has(scope) } }
+  const BANNED = new Status()
+  const claims = { status: BANNED, scopes: new Scopes(['read']), key: Buffer.from('k') }
+  await expectFromAll(t, claims, ({ status, scopes, key }) =>
+    status === BANNED && scopes.allows('read') && key === claims.key)
+})
+
+t.test('a copy keeps hidden fields, symbols and a missing prototype', async (t) => {
+  const tag = Symbol('tag')
+  const flags = Object.create(null, {
+    held: { value: true },
+    late: { get: () => true },
+    never: { get () { throw new Error('not loaded') } },
+    [tag]: { value: true, enumerable: true }
+  })
+  const authorize = (user) => user.flags.held && user.flags.late && user.flags[tag] && !user.flags.constructor
+  const app = await guardedApp(t, { findUser: () => ({ password: 'right', flags }), authorize })
+  t.equal(await app.status('ops', 'right'), 200)
+})
+
+t.test('what enrich picks from the user stays the same object', async (t) => {
+  const app = await guardedApp(t, {
+    findUser: () => ({ password: 'right', groups: [{ id: 1 }] }),
+    enrich: (user) => ({ primary: user.groups[0] }),
+    authorize: (user) => user.groups.includes(user.primary)
+  })
+  t.equal(await app.status('ops', 'right'), 200)
+})
+
+t.test('a getter or a toJSON that makes objects without end holds up no login', async (t) => {
+  const byGetter = () => ({ get next () { return byGetter() } })
+  const byJson = () => ({ toJSON: () => ({ next: byJson() }) })
+  const findUser = () => ({ password: 'right', a: byGetter(), b: byJson() })
+  const app = await guardedApp(t, { findUser, authorize: (user) => Boolean(user.a.next.next && user.b.next.next) })
+  t.equal(await app.status('ops', 'right'), 200)
+})
