@@ -4,11 +4,17 @@ import { invalidFile } from '../core/errors'
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import { hashOf, isPasswordFile, withUser } from '../htpasswd/edits'
+import { type Finding, OTHER_KIND_OF_FILE } from '../htpasswd/entries'
 import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
+import { codeOf, placeOf, readTextFile } from '../htpasswd/read-file'
 import { checkWritable, rewrite } from '../htpasswd/rewrite'
-import { codeOf, type Finding, OTHER_KIND_OF_FILE, placeOf, readTextFile } from '../htpasswd/text-file'
 import { printable } from '../passwords/conceal'
-import { type HashOptions, hashPassword, resolveHashOptions, verifyPassword } from '../passwords/hashing'
+import {
+  type HashOptions,
+  hashPassword,
+  resolveHashOptions,
+  verifyPassword
+} from '../passwords/hashing'
 import { BASE64 } from '../passwords/recognize'
 import { isLockedHash } from '../passwords/secret'
 import { readPassword } from './password'
@@ -34,7 +40,9 @@ type Remark = Pick<Finding, 'line' | 'problem'>
 /** Apache's limit for a name. */
 const MAX_NAME_BYTES = 255
 
-const load = (file: string): PasswordFile => parseHtpasswd(readTextFile(file).lines(), true)
+function load (file: string): PasswordFile {
+  return parseHtpasswd(readTextFile(file).lines(), true)
+}
 
 function describe (file: string, remarks: readonly Remark[]): string {
   return remarks.map(({ line, problem }) => `${file}:${line}: ${problem}`).join('\n')
@@ -56,11 +64,16 @@ function hashOptionsOf ({ algorithm, cost }: Partial<Arguments>): HashOptions {
 }
 
 function checkName (name: string): void {
-  if (name === '' || name !== name.trim()) throw new Error('The name is empty, or has a space at one end. Correct it.')
-  if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) {
-    throw new Error('A name cannot hold ":", a line break or a control character, or start with "#". Choose another.')
+  if (name === '' || name !== name.trim()) {
+    throw new Error('The name is empty, or has a space at one end. Correct it.')
   }
-  if (name.includes('\ufffd')) throw new Error('The name is not in UTF-8. Set the terminal to UTF-8.')
+  if (hasControl(name) || /[:\u2028\u2029]|^#/.test(name)) {
+    const rule = 'A name cannot hold ":", a line break or a control character, or start with "#".'
+    throw new Error(`${rule} Choose another.`)
+  }
+  if (name.includes('\ufffd')) {
+    throw new Error('The name is not in UTF-8. Set the terminal to UTF-8.')
+  }
   if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
     throw new Error(`The name is longer than ${MAX_NAME_BYTES} bytes. Choose a shorter one.`)
   }
@@ -68,22 +81,30 @@ function checkName (name: string): void {
 
 function requirePasswordFile (file: string, user: string): void {
   if (isPasswordFile(readTextFile(file), user)) return
-  throw invalidFile(placeOf(file), 'this does not look like a password file, whose lines are "name:hash". It may be ' +
-    'a group file or some other, and was left alone. Name the password file, or run "check" on this one.')
+  const problem =
+    'this does not look like a password file, whose lines are "name:hash". ' +
+    'It may be a group file or some other, and was left alone. ' +
+    'Name the password file, or run "check" on this one.'
+  throw invalidFile(placeOf(file), problem)
 }
 
-/** This is the password's only copy, so it is out before it is set. A stream would report a failure too late. */
+/**
+ * This is the password's only copy, so it is printed before it is set. `process.stdout` would
+ * report a failure too late.
+ */
 function printGenerated (password: string): void {
   try {
     writeFileSync(1, `${password}\n`)
   } catch (error) {
-    throw new Error(`The password could not be written to standard output (${codeOf(error)}). Nothing was changed.`)
+    const problem = `The password could not be written to standard output (${codeOf(error)}).`
+    throw new Error(`${problem} Nothing was changed.`)
   }
 }
 
 async function hash (given: Arguments): Promise<number> {
   const options = hashOptionsOf(given)
-  const hash = await hashPassword(await readPassword({ confirm: true }), options)
+  const password = await readPassword({ confirm: true })
+  const hash = await hashPassword(password, options)
   console.log(given.env === true ? BASE64 + Buffer.from(hash).toString('base64') : hash)
   return 0
 }
@@ -95,16 +116,21 @@ async function add ({ file, user, generate, ...flags }: Arguments): Promise<numb
   checkWritable(file)
 
   const generated = generate === true ? randomBytes(18).toString('base64url') : undefined
-  const hash = await hashPassword(generated ?? await readPassword({ confirm: true }), options)
+  const password = generated ?? await readPassword({ confirm: true })
+  const hash = await hashPassword(password, options)
   // The same algorithm, under the name that every version of Apache knows.
   const stored = hash.replace(/^\$2b\$/, '$$2y$$')
-  const print = (): void => { if (generated !== undefined) printGenerated(generated) }
-  const before = await rewrite(file, (text) => withUser(text, user.normalize('NFC'), stored), print)
+  const name = user.normalize('NFC')
+  const before = await rewrite(file, (text) => withUser(text, name, stored), () => {
+    if (generated !== undefined) printGenerated(generated)
+  })
 
   const oldHash = hashOf(before, user)
   if (oldHash === undefined) return say(`Added "${printable(user)}".`, 0)
   const wasDisabled = oldHash === '' || isLockedHash(oldHash)
-  const remark = wasDisabled ? ' The user was disabled, and is now enabled. To undo that, put "!" before the hash.' : ''
+  const remark = wasDisabled
+    ? ' The user was disabled, and is now enabled. To undo that, put "!" before the hash.'
+    : ''
   return say(`Changed the password of "${printable(user)}".${remark}`, 0)
 }
 
@@ -121,13 +147,16 @@ async function verify ({ file, user }: Arguments): Promise<number> {
   const found = users.get(lookupName(user, true))
   if (found === undefined) {
     const unread = findings.filter(({ problem }) => problem === OTHER_KIND_OF_FILE)
-    return unread.length > 0 ? say(describe(file, unread), 2) : say(`There is no user "${printable(user)}".`, 1)
+    if (unread.length > 0) return say(describe(file, unread), 2)
+    return say(`There is no user "${printable(user)}".`, 1)
   }
   if (found.secret === undefined) {
     const causes = findings.filter(({ line }) => line === found.line)
     return say(describe(file, causes) || `The user "${printable(user)}" is disabled.`, 1)
   }
-  const isRight = await verifyPassword(await readPassword({ confirm: false }), found.secret.text)
+
+  const password = await readPassword({ confirm: false })
+  const isRight = await verifyPassword(password, found.secret.text)
   return isRight ? say('The password is right.', 0) : say('The password is wrong.', 1)
 }
 
@@ -146,13 +175,18 @@ function remarksOn ({ users }: PasswordFile): Remark[] {
   for (const { username, secret, line } of users.values()) {
     const user = `user "${printable(username)}"`
     if (secret?.format.weak === true) {
-      const problem = `${user} has a weak format, ${secret.format.name}. Set the password again with "add".`
-      remarks.push({ line, problem })
+      const problem = `${user} has a weak format, ${secret.format.name}.`
+      remarks.push({ line, problem: `${problem} Set the password again with "add".` })
     }
+
     const folded = lookupName(username, false)
     const twin = firstLines.get(folded)
-    if (twin === undefined) firstLines.set(folded, line)
-    else remarks.push({ line, problem: `${user} differs only in case from the one on line ${twin}. Rename one.` })
+    if (twin === undefined) {
+      firstLines.set(folded, line)
+    } else {
+      const problem = `${user} differs only in case from the one on line ${twin}. Rename one.`
+      remarks.push({ line, problem })
+    }
   }
   return remarks
 }
@@ -160,9 +194,14 @@ function remarksOn ({ users }: PasswordFile): Remark[] {
 async function check ({ file }: Arguments): Promise<number> {
   const content = load(file)
   const all = [...content.findings, ...remarksOn(content)].sort((a, b) => a.line - b.line)
+  if (all.length > 0) {
+    console.log(describe(file, all))
+    return 1
+  }
+
   const { size } = content.users
-  console.log(describe(file, all) || `${file}: ${size} ${size === 1 ? 'user' : 'users'}, no findings.`)
-  return all.length === 0 ? 0 : 1
+  console.log(`${file}: ${size} ${size === 1 ? 'user' : 'users'}, no findings.`)
+  return 0
 }
 
 export const COMMANDS = new Map<string, Command>([

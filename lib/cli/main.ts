@@ -1,7 +1,8 @@
-// The command line: arguments in, an exit code out. No message repeats an argument, which may be a password.
+// The command line: arguments in, an exit code out. No message repeats an argument, which may be a
+// password.
 import { parseArgs } from 'node:util'
 import { suggest } from '../core/suggest'
-import { codeOf } from '../htpasswd/text-file'
+import { codeOf } from '../htpasswd/read-file'
 import { COMMANDS } from './commands'
 
 const HELP = `Usage: fastify-basic-guard <command> [options]
@@ -44,7 +45,8 @@ const OPTIONS = {
 const FAILED = 2
 
 const NO_PASSWORD_ARGUMENT =
-  'A password is never an argument, where other users could see it: type it at the prompt, or pipe it in.'
+  'A password is never an argument, where other users could see it: ' +
+  'type it at the prompt, or pipe it in.'
 
 function parse (args: string[]) {
   try {
@@ -61,7 +63,9 @@ function parse (args: string[]) {
 function unknownCommand (name: string): Error {
   const known = [...COMMANDS.keys()]
   const meant = suggest(name, known)
-  const help = meant === undefined ? `The commands are ${known.join(', ')}.` : `Did you mean "${meant}"?`
+  const help = meant === undefined
+    ? `The commands are ${known.join(', ')}.`
+    : `Did you mean "${meant}"?`
   return new Error(`Unknown command. ${help}`)
 }
 
@@ -71,15 +75,20 @@ async function main (args: string[]): Promise<number> {
     console.log(flags.version === true ? require('../../../package.json').version : HELP)
     return 0
   }
+
   if (name === undefined) throw new Error(`A command is needed.\n\n${HELP}`)
   const command = COMMANDS.get(name)
   if (command === undefined) throw unknownCommand(name)
   if (operands.length !== command.operands.length) {
     const usage = `Usage: fastify-basic-guard ${[name, ...command.operands].join(' ')}`
-    throw new Error(operands.length > command.operands.length ? `${usage}\n${NO_PASSWORD_ARGUMENT}` : usage)
+    const hasTooMany = operands.length > command.operands.length
+    throw new Error(hasTooMany ? `${usage}\n${NO_PASSWORD_ARGUMENT}` : usage)
   }
   const misplaced = Object.keys(flags).find((flag) => !command.flags.includes(flag))
-  if (misplaced !== undefined) throw new Error(`"${name}" does not take --${misplaced}. Leave it out.`)
+  if (misplaced !== undefined) {
+    throw new Error(`"${name}" does not take --${misplaced}. Leave it out.`)
+  }
+
   const [file = '', user = ''] = operands
   return command.run({ file, user, ...flags })
 }
@@ -91,6 +100,10 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exit(FAILED)
 })
 
-// Node exits when nothing is left to wait for, also in the middle of a command. That must not look like success.
+// Node exits when nothing is left to wait for, also in the middle of a command. That must not look
+// like success.
 process.exitCode = FAILED
-main(process.argv.slice(2)).then((code) => { process.exitCode = code }, (error: Error) => console.error(error.message))
+main(process.argv.slice(2)).then(
+  (code) => { process.exitCode = code },
+  (error: Error) => console.error(error.message)
+)

@@ -11,18 +11,28 @@ async function fromPipe (): Promise<string> {
   let bytes = Buffer.alloc(0)
   for await (const chunk of process.stdin) {
     bytes = Buffer.concat([bytes, chunk])
-    if (bytes.length > MAX_INPUT_BYTES) throw new Error(`Standard input is far too long. ${ONLY_THE_PASSWORD}`)
+    if (bytes.length > MAX_INPUT_BYTES) {
+      throw new Error(`Standard input is far too long. ${ONLY_THE_PASSWORD}`)
+    }
   }
-  const [password, ...others] = Array.from(new TextFile(bytes).lines(), ({ text }) => text).filter(Boolean)
-  if (password === undefined) throw new Error('Standard input holds no password. Pipe one in, or use a terminal.')
-  if (others.length > 0) throw new Error(`Standard input has several lines. ${ONLY_THE_PASSWORD}`)
-  if (password !== password.trim()) console.error('The password has a space at one end, which counts as part of it.')
+
+  const lines = Array.from(new TextFile(bytes).lines(), ({ text }) => text)
+  const [password, another] = lines.filter((text) => text !== '')
+  if (password === undefined) {
+    throw new Error('Standard input holds no password. Pipe one in, or use a terminal.')
+  }
+  if (another !== undefined) {
+    throw new Error(`Standard input has several lines. ${ONLY_THE_PASSWORD}`)
+  }
+  if (password !== password.trim()) {
+    console.error('The password has a space at one end, which counts as part of it.')
+  }
   return password
 }
 
 /**
- * Does what the terminal would do at Ctrl-C, had the prompt not turned that off: it signals the whole job. A script
- * goes on with its next command unless its shell gets the signal too.
+ * Does what the terminal would do at Ctrl-C, had the prompt not turned that off: it signals the
+ * whole job. A script goes on with its next command unless its shell gets the signal too.
  */
 function interrupt (): void {
   try {
@@ -35,9 +45,14 @@ function interrupt (): void {
 }
 
 async function fromPrompt (confirm: boolean): Promise<string> {
-  // In terminal mode readline turns the terminal's own echo off, and echoes to this stream instead.
+  // In terminal mode, readline turns the terminal's own echo off, and echoes to this stream.
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() })
-  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0 })
+  const terminal = createInterface({
+    input: process.stdin,
+    output: nowhere,
+    terminal: true,
+    historySize: 0
+  })
   terminal.on('SIGINT', () => {
     terminal.close()
     process.stderr.write('\n')
@@ -46,7 +61,8 @@ async function fromPrompt (confirm: boolean): Promise<string> {
   const lines = terminal[Symbol.asyncIterator]()
   let shownPrompt = ''
 
-  // After Ctrl-Z and `fg`, readline leaves its input paused. The line starts anew, since no one can see what is on it.
+  // After Ctrl-Z and `fg`, readline leaves its input paused. The line starts anew, since no one
+  // can see what is on it.
   terminal.on('SIGCONT', () => {
     terminal.write('', { ctrl: true, name: 'u' })
     terminal.resume()
@@ -59,9 +75,10 @@ async function fromPrompt (confirm: boolean): Promise<string> {
     const { done, value } = await lines.next()
     process.stderr.write('\n')
     if (done === true) throw new Error('Cancelled. Nothing was changed.')
-    // readline reads UTF-8, and makes this one character of every byte that is not. Other passwords would then match.
+    // readline turns every byte that is not UTF-8 into U+FFFD, so other passwords would match too.
     if (value.includes('\ufffd')) {
-      throw new Error('This terminal does not send UTF-8. Switch it, or pipe the password in. Nothing was changed.')
+      const problem = 'This terminal does not send UTF-8. Switch it, or pipe the password in.'
+      throw new Error(`${problem} Nothing was changed.`)
     }
     return value
   }

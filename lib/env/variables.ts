@@ -1,6 +1,7 @@
 // Options from environment variables, or from the files that their twins with `_FILE` name.
 import { invalidFile, invalidOption } from '../core/errors'
-import { placeOf, readTextFile, type TextFile } from '../htpasswd/text-file'
+import { placeOf, readTextFile } from '../htpasswd/read-file'
+import type { TextFile } from '../htpasswd/text-file'
 import type { User } from '../options/parts'
 import { FROM_ENVIRONMENT } from '../options/snapshot'
 import { PLAIN, plain } from '../passwords/formats/plain'

@@ -2,66 +2,101 @@
 import { lookupName } from '../core/user'
 import { isMeantAsHash, splitAfterHash, startsLikeHash } from '../passwords/recognize'
 import { isLockedHash } from '../passwords/secret'
+import { isEntry, readEntries } from './entries'
 import { splitLine } from './password-file'
-import { isEntry, type Line, readEntries, type TextFile } from './text-file'
+import type { Line, TextFile } from './text-file'
 
-/** `padded` has a space after its colon. The server reads that, but so do YAML and group files. */
+/**
+ * - `user`: a name and a hash, or the mark of a locked account.
+ * - `padded`: the same, with a space after the colon. YAML and group files look like that too.
+ * - `empty`: a name and a colon.
+ * - `stray`: anything else.
+ */
 type LineKind = 'user' | 'padded' | 'empty' | 'stray'
+
+/** How a line of YAML, a shell script or a .env file starts. */
+const SETTING = /^(?:- |export |[A-Z]\w{2,}=)/
+const SPACE_AFTER_COLON = /^[^:]*:\s/
+
+/** /etc/passwd, /etc/shadow and /etc/group go on with numbers, which may be left out. */
+function isSystemAccount (hash: string, rest: string): boolean {
+  if (/^:\d*:\d*:/.test(rest)) return true
+  return !isMeantAsHash(hash) && /^:\d*:/.test(rest)
+}
 
 function kindOf (line: string): LineKind {
   const { username, hash, comment } = splitLine(line)
-  const isSetting = /^(?:- |export |[A-Z]\w{2,}=)/.test(username)
-  // /etc/passwd, /etc/shadow and /etc/group go on with numbers, which may be left out.
-  const isSystemAccount = /^:\d*:\d*:/.test(comment) || (!isMeantAsHash(hash ?? '') && /^:\d*:/.test(comment))
-  if (hash === undefined || isSetting || isSystemAccount) return 'stray'
+  if (hash === undefined || SETTING.test(username)) return 'stray'
+  if (isSystemAccount(hash, comment)) return 'stray'
   if (hash === '') return 'empty'
-  if (/^[^:]*:\s/.test(line)) return startsLikeHash(hash) ? 'padded' : 'stray'
+  if (SPACE_AFTER_COLON.test(line)) return startsLikeHash(hash) ? 'padded' : 'stray'
   return isMeantAsHash(hash) || isLockedHash(hash) ? 'user' : 'stray'
 }
 
-/** With a slip in its arguments, a command may be given any other file. One with only comments passes. */
+/**
+ * Whether a file is safe to edit, since a mistyped command may name any other. A file with only
+ * comments passes.
+ */
 export function isPasswordFile (file: TextFile, username: string): boolean {
   const count = { user: 0, padded: 0, empty: 0, stray: 0 }
-  const findings = readEntries(file.lines(), ({ text }, { countAsStray }) => {
+  const findings = readEntries(file.lines(), ({ text }, report) => {
     const kind = kindOf(text)
     count[kind]++
-    if (kind === 'stray') countAsStray()
+    if (kind === 'stray') report.countAsStray()
   })
+
   if (findings.length > 0) return false
   if (count.user > 0) return count.user + count.padded >= count.stray
   if (count.stray > 0) return false
-  // "name:" alone is also a key in YAML, so it passes only as the one line that is to get a password.
-  return count.empty === 0 || (count.empty === 1 && count.padded === 0 && hashOf(file, username) !== undefined)
+  if (count.empty === 0) return true
+  // "name:" is also a key in YAML, so it passes only as the one line that is to get a password.
+  const isOnlyLine = count.empty === 1 && count.padded === 0
+  return isOnlyLine && hashOf(file, username) !== undefined
 }
 
 function isLineOf (username: string, { text }: Line): boolean {
-  return isEntry(text) && lookupName(splitLine(text).username, true) === lookupName(username, true)
+  if (!isEntry(text)) return false
+  const name = splitLine(text).username
+  return lookupName(name, true) === lookupName(username, true)
 }
 
 /** Undefined if there is no such user. */
 export function hashOf (file: TextFile, username: string): string | undefined {
-  const first = [...file.lines()].find((line) => isLineOf(username, line))
-  return first === undefined ? undefined : splitLine(first.text).hash ?? ''
+  for (const line of file.lines()) {
+    if (isLineOf(username, line)) return splitLine(line.text).hash ?? ''
+  }
+  return undefined
 }
 
 function withHash (raw: string, hash: string): string {
   const [name = ''] = raw.split(':', 1)
   const [, comment] = splitAfterHash(raw.slice(name.length + 1))
-  return `${name.replace(/^[ \t]+|[ \t]+$/g, '')}:${hash}${comment}`
+  // `trim` would also take the byte 0xA0, with which a character in UTF-8 may end.
+  const trimmed = name.replace(/^[ \t]+|[ \t]+$/g, '')
+  return `${trimmed}:${hash}${comment}`
+}
+
+function withNewLine (file: TextFile, text: string): string {
+  const [first] = file.lines()
+  const lineEnd = first?.end || '\n'
+  const missingLineEnd = file.rawTail === '' ? '' : lineEnd
+  return file.raw + missingLineEnd + file.toRaw(text) + lineEnd
 }
 
 /** The raw text with the user's hash set. With no hash, it is without the user. */
 export function withUser (file: TextFile, username: string, hash: string | undefined): string {
-  const lines = [...file.lines()]
-  const first = lines.find((line) => isLineOf(username, line))
-  if (first === undefined && hash !== undefined) {
-    const lineEnd = lines[0]?.end || '\n'
-    const endOfLast = file.rawTail === '' ? '' : lineEnd
-    return file.raw + endOfLast + file.toRaw(`${username}:${hash}`) + lineEnd
+  const kept: string[] = []
+  let isFound = false
+  for (const line of file.lines()) {
+    if (!isLineOf(username, line)) {
+      kept.push(line.raw + line.end)
+      continue
+    }
+    // Later lines of the same user go in any case, or they would take the first one's place.
+    if (!isFound && hash !== undefined) kept.push(withHash(line.raw, hash) + line.end)
+    isFound = true
   }
-  return lines.map((line) => {
-    if (line === first && hash !== undefined) return withHash(line.raw, hash) + line.end
-    // A duplicate must go with the first, or it would take its place.
-    return isLineOf(username, line) ? '' : line.raw + line.end
-  }).join('')
+
+  if (!isFound && hash !== undefined) return withNewLine(file, `${username}:${hash}`)
+  return kept.join('')
 }

@@ -2,7 +2,8 @@
 import { hasControl } from '../core/text'
 import { lookupName } from '../core/user'
 import { looksLikeHash } from '../passwords/recognize'
-import { type Finding, type Line, MIXED_ENCODINGS, readEntries } from './text-file'
+import { type Finding, MIXED_ENCODINGS, readEntries } from './entries'
+import type { Line } from './text-file'
 
 export interface GroupFile {
   /** By `lookupName`. */

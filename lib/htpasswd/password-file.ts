@@ -6,7 +6,8 @@ import { DecoyTally } from '../passwords/decoy'
 import { PLAIN } from '../passwords/formats/plain'
 import { isMeantAsHash, looksLikeHash, splitAfterHash } from '../passwords/recognize'
 import { isLockedHash, parseHash, type Secret } from '../passwords/secret'
-import { type Finding, type Line, MIXED_ENCODINGS, readEntries } from './text-file'
+import { type Finding, MIXED_ENCODINGS, readEntries } from './entries'
+import type { Line } from './text-file'
 
 interface FileUser {
   username: string

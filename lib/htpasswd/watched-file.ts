@@ -1,21 +1,30 @@
 // A file that is read again when it changes.
+//
+// A poll may catch a writer half-way. Three rules make that harmless. Each lasts for `WRITE_TIME`,
+// and none changes the time of another:
+//
+// 1. After a change, the file is read at every poll (`#changedAt`). A second write within one tick
+//    of the file system's clock does not show in `stat`.
+// 2. A replaced version stays in force behind the new one (`versions`). Half a file looks like one
+//    with users removed.
+// 3. A new last line with no line end is ignored (`#unfinishedLine`). Half a password or name is
+//    another password or name.
 import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
-import type { Severity, WarningCode, Warnings } from '../core/warnings'
-import { type Finding, type Line, OTHER_KIND_OF_FILE, placeOf, readTextFile, TextFile } from './text-file'
+import type { Warnings } from '../core/warnings'
+import type { Finding } from './entries'
+import { fileNotice, type Notice, NoticeLog, noticesOf } from './notices'
+import { placeOf, readTextFile } from './read-file'
+import type { Line, TextFile } from './text-file'
+
+export { fileNotice, type Notice }
 
 // Polling sees an edit, a rename and a swapped symlink alike, also on mounts that send no events.
 const POLL_EVERY = 200
+
 /** How long a writer may take. With `POLL_EVERY`, it keeps a revocation under two seconds. */
 const WRITE_TIME = 1400
-const MAX_REPORTED = 10
-
-export interface Notice {
-  code: WarningCode
-  severity: Severity
-  message: string
-}
 
 interface Parsed {
   findings: Finding[]
@@ -25,42 +34,56 @@ interface Parsed {
 
 type Parse<Content> = (lines: Iterable<Line>, place: string) => Content
 
-export const fileNotice = (severity: Severity, message: string): Notice => ({ code: 'FILE', severity, message })
+function isOver (since: number, now: number): boolean {
+  return now >= since + WRITE_TIME
+}
+
+/** Text that differs after any change that `stat` can see. */
+async function stampOf (path: string): Promise<string> {
+  try {
+    const { dev, ino, size, mtimeMs, ctimeMs } = await stat(path)
+    return [dev, ino, size, mtimeMs, ctimeMs].join()
+  } catch {
+    return 'unreadable'
+  }
+}
 
 export class WatchedFile<Content extends Parsed> {
-  /**
-   * The newest content first. A file that is half written looks like one with users removed, so what it replaced
-   * stays behind it for `WRITE_TIME`.
-   */
-  versions: Array<Content & { keptUntil?: number }>
   readonly #path: string
   readonly #place: string
-  /** What the newest version was read from. */
+  readonly #log: NoticeLog
+
+  #current: Content
+  /** What `#current` was parsed from. */
   #file: TextFile
-  /** The notice of the last version that stood alone: a file that is half written only seems to have no users. */
-  #notice: Notice | undefined
-  /** What `stat` last said of the file. */
+  /** The newest first. */
+  #replaced: Array<{ content: Content, since: number }> = []
+  #unfinishedLine: { raw: string, since: number } | undefined
+
   #stamp: string | undefined
-  /** A last line with no line end that does not count yet, and when it will. */
-  #heldBack: { text: string, until: number } | undefined
-  /**
-   * The file is read at each poll until this time, which is `WRITE_TIME` after anything new. One reading would not do,
-   * since a second change within one tick of the file's clock leaves the stamp as it is.
-   */
-  #settlesAt: number | undefined
-  #reported = new Set<string>()
+  /** Undefined once the file has been read `WRITE_TIME` after its last change. */
+  #changedAt: number | undefined
+  /** The notice of the last complete version. Half a file only seems to have no users. */
+  #wholeFileNotice: Notice | undefined
   /** Undefined while the file is not watched. */
   #timer: NodeJS.Timeout | undefined
 
-  constructor (path: string, private readonly parse: Parse<Content>, private readonly warnings: Warnings) {
+  constructor (path: string, private readonly parse: Parse<Content>, warnings: Warnings) {
     this.#path = resolve(path)
     this.#place = placeOf(path)
+    this.#log = new NoticeLog(warnings)
     this.#file = readTextFile(this.#path, this.#place)
-    const content = parse(this.#file.lines(), this.#place)
-    const broken = content.findings.find(({ broken }) => broken)
+    this.#current = parse(this.#file.lines(), this.#place)
+
+    const broken = this.#current.findings.find(({ broken }) => broken)
     if (broken !== undefined) throw invalidFile(`${this.#place}:${broken.line}`, broken.problem)
-    this.versions = [content]
-    this.#report(this.#notices())
+    this.#logFindings()
+  }
+
+  /** All contents that are in force, the newest first. */
+  get versions (): Content[] {
+    const replaced = this.#replaced.map(({ content }) => content)
+    return [this.#current, ...replaced]
   }
 
   watch (onReload: () => void): void {
@@ -72,73 +95,63 @@ export class WatchedFile<Content extends Parsed> {
     this.#timer = undefined
   }
 
+  /** Whether a writer may still be at work, by rule 2 or 3. */
+  get #mayBeIncomplete (): boolean {
+    return this.#replaced.length > 0 || this.#unfinishedLine !== undefined
+  }
+
   async #poll (onReload: () => void): Promise<void> {
-    const stats = await stat(this.#path).catch(() => undefined)
-    if (this.#timer === undefined) return
+    const stamp = await stampOf(this.#path)
+    const isClosed = this.#timer === undefined
+    if (isClosed) return
     this.watch(onReload)
 
     const now = performance.now()
-    const stamp = [stats?.dev, stats?.ino, stats?.size, stats?.mtimeMs, stats?.ctimeMs].join()
-    if (stamp !== this.#stamp) this.#unsettle(now)
+    if (stamp !== this.#stamp) this.#changedAt = now
     this.#stamp = stamp
-    if (this.#settlesAt === undefined) return
-    this.#reload(now)
+    if (this.#changedAt === undefined && !this.#mayBeIncomplete) return
+    if (this.#changedAt !== undefined && isOver(this.#changedAt, now)) this.#changedAt = undefined
+
+    this.#replaced = this.#replaced.filter(({ since }) => !isOver(since, now))
+    try {
+      this.#reload(now)
+    } catch (error) {
+      // The cause may go away with no change to the file, so the next poll must try again.
+      this.#changedAt = now
+      const message = `${(error as Error).message} What it last held stays in force.`
+      this.#log.update([fileNotice('error', message)])
+    }
     onReload()
-    if (now >= this.#settlesAt) this.#settlesAt = undefined
   }
 
   #reload (now: number): void {
-    this.versions = this.versions.filter(({ keptUntil = Infinity }) => now < keptUntil)
-    try {
-      const file = this.#completePart(readTextFile(this.#path, this.#place), now)
-      if (file.raw !== this.#file.raw) {
-        const keptUntil = this.#unsettle(now)
-        const replaced = this.versions.map((version) => ({ keptUntil, ...version }))
-        this.versions = [this.parse(file.lines(), this.#place), ...replaced]
-        this.#file = file
-      }
-      this.#report(this.#notices())
-    } catch (error) {
-      this.#unsettle(now)
-      this.#report([fileNotice('error', `${(error as Error).message} What it last held stays in force.`)])
+    const onDisk = readTextFile(this.#path, this.#place)
+    this.#noteUnfinishedLine(onDisk.rawTail, now)
+    const file = this.#unfinishedLine === undefined ? onDisk : onDisk.withoutTail()
+
+    if (file.raw !== this.#file.raw) {
+      const content = this.parse(file.lines(), this.#place)
+      this.#replaced.unshift({ content: this.#current, since: now })
+      this.#current = content
+      this.#file = file
     }
+    this.#logFindings()
   }
 
-  /** A password or a name that is cut short is another one, so a last line with no line end counts once it is still. */
-  #completePart (file: TextFile, now: number): TextFile {
-    const text = file.rawTail
-    if (text !== '' && !this.#file.raw.split(/[\r\n]/).includes(text)) {
-      if (this.#heldBack?.text !== text) this.#heldBack = { text, until: this.#unsettle(now) }
-      if (now < this.#heldBack.until) return new TextFile(file.toBytes(file.raw.slice(0, -text.length)))
-    }
-    this.#heldBack = undefined
-    return file
+  /** A last line is finished if it is in force already, or has not changed for `WRITE_TIME`. */
+  #noteUnfinishedLine (raw: string, now: number): void {
+    const earlier = this.#unfinishedLine
+    const since = earlier?.raw === raw ? earlier.since : now
+    const isFinished = raw === '' || isOver(since, now) || this.#file.hasRawLine(raw)
+    this.#unfinishedLine = isFinished ? undefined : { raw, since }
   }
 
-  #unsettle (now: number): number {
-    this.#settlesAt = now + WRITE_TIME
-    return this.#settlesAt
-  }
+  #logFindings (): void {
+    const { findings, notice } = this.#current
+    if (!this.#mayBeIncomplete) this.#wholeFileNotice = notice
 
-  #notices (): Notice[] {
-    const { findings, notice } = this.versions[0] as Content
-    if (this.versions.length === 1 && this.#heldBack === undefined) this.#notice = notice
-    const weight = ({ broken, problem }: Finding): number => Number(broken) + Number(problem === OTHER_KIND_OF_FILE)
-    const worstFirst = [...findings].sort((a, b) => weight(b) - weight(a))
-    const notices = worstFirst.slice(0, MAX_REPORTED).map(({ line, problem, broken }) => {
-      const message = `${this.#place}:${line}: ${problem}`
-      return broken ? fileNotice('error', `${message} The line is skipped.`) : fileNotice('warn', message)
-    })
-    const others = findings.length - MAX_REPORTED
-    if (others > 0) notices.push(fileNotice('warn', `${this.#place}: ${others} more lines have problems.`))
-    return this.#notice === undefined ? notices : [...notices, this.#notice]
-  }
-
-  /** Reports what was not wrong at the last reading. */
-  #report (notices: Notice[]): void {
-    for (const { code, severity, message } of notices) {
-      if (!this.#reported.has(message)) this.warnings.report(code, message, severity)
-    }
-    this.#reported = new Set(notices.map(({ message }) => message))
+    const notices = noticesOf(findings, this.#place)
+    if (this.#wholeFileNotice !== undefined) notices.push(this.#wholeFileNotice)
+    this.#log.update(notices)
   }
 }
