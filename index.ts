@@ -58,6 +58,7 @@ declare namespace fastifyBasicGuard {
   export import BasicAuthTypes = user.BasicAuthTypes
   export import BasicAuthUser = user.BasicAuthUser
   export import CacheOptions = parts.CacheOptions
+  export import CookieOptions = parts.CookieOptions
   export import Credentials = user.Credentials
   export import FindUser = callbacks.FindUser
   export import FoundUser = callbacks.FoundUser

@@ -37,8 +37,10 @@ export class Attempt {
   credentials: Credentials | undefined
   /** Undefined until it is asked for, and null where the client has none. */
   address: Address | null | undefined
-  /** Set once the password is verified. */
+  /** Set once the password or the cookie is verified. */
   account: Account | undefined
+  /** True where the cookie has found the account. The header's password is then unverified. */
+  isByCookie = false
   /** What `request.user` gets: this request's own copy, without secrets. */
   user: BasicAuthUser | undefined
   /** Why the request needs no login. */

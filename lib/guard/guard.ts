@@ -65,7 +65,9 @@ export class Guard {
   async authenticate (request: FastifyRequest): Promise<AuthenticateResult> {
     const attempt = new Attempt(request, request.headers[this.#headerName])
     return this.#decide(attempt, this.#identify(attempt), (outcome) => {
-      return this.#responder.result(attempt, verdictOf(outcome))
+      const result = this.#responder.result(attempt, verdictOf(outcome))
+      if (result.ok) this.#tellCookie(attempt)
+      return result
     })
   }
 
@@ -116,8 +118,9 @@ export class Guard {
       if (requireHttps && !isHttps(request)) return 'insecure'
 
       if (address === 'bypass' && this.#mayLackUser(attempt)) return anonymous(attempt, 'bypass')
-      // `extract` may find a login where there is no header, so then `#decide` applies `optional`.
-      if (extract === undefined && this.#isOptional(attempt)) return anonymous(attempt, 'optional')
+      // `extract` or a cookie may log in with no header, so for those `#decide` applies `optional`.
+      const needsHeader = extract === undefined && this.#login.cookie === undefined
+      if (needsHeader && this.#isOptional(attempt)) return anonymous(attempt, 'optional')
       return this.#login.check(attempt)
     } catch (thrown) {
       return this.#responder.logFault(attempt, thrown)
@@ -219,11 +222,29 @@ export class Guard {
     } catch (thrown) {
       return done(asRefusal(thrown))
     }
-    if (isAdmitted) return done()
+    if (isAdmitted) return this.#letThrough(attempt, done)
 
-    this.#responder
-      .conclude(attempt, verdictOf(outcome), reply)
-      .then(done, (thrown) => done(asRefusal(thrown)))
+    // An event's listener can still refuse a request that has passed every check.
+    this.#responder.conclude(attempt, verdictOf(outcome), reply).then(
+      (refusal) => refusal === undefined ? this.#letThrough(attempt, done) : done(refusal),
+      (thrown) => done(asRefusal(thrown))
+    )
+  }
+
+  #letThrough (attempt: Attempt, done: Done): void {
+    try {
+      this.#tellCookie(attempt)
+    } catch (thrown) {
+      return done(asRefusal(thrown))
+    }
+    done()
+  }
+
+  /** A request earns the cookie only once the rules and `onSuccess` have admitted it too. */
+  #tellCookie (attempt: Attempt): void {
+    const { cookie } = this.#login
+    if (cookie === undefined || attempt.exempt === 'bypass') return
+    cookie.afterAdmission(attempt, this.#login.credentialsOf(attempt))
   }
 
   /** `authenticate`, which has no reply, always needs a user. */

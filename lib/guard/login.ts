@@ -4,6 +4,8 @@
 //   Only a full login can refuse a request, or count a wrong password.
 // - A repeat login recognizes a header that has logged in before, and saves all of that but the
 //   look-up. In any doubt, such as a lock or a changed password, it hands over to a full login.
+//
+// With the `cookie` option, a valid cookie comes before both.
 import { callApp } from '../core/app-callback'
 import type { Attempt, LoginResult } from '../core/attempt'
 import type { Reason } from '../core/errors'
@@ -12,12 +14,14 @@ import { clientOf } from '../http/client'
 import { parseExtracted, parseHeader } from '../http/header'
 import type { Lockout, ReleaseSlot } from '../lockout/lockout'
 import type { Extract } from '../options/callbacks'
+import { usesCookie } from '../options/cookie'
 import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
 import { CachedValidator } from '../users/cached-validate'
 import type { Found } from '../users/find-user'
 import type { StoredAccount } from '../users/row'
 import type { Login, UserSources } from '../users/sources'
+import { LoginCookie } from './cookie'
 import {
   type Checker, type EarlierLogin, findSameLogin, latestLoginOf, noteLogin
 } from './earlier-logins'
@@ -45,6 +49,7 @@ function stillMatches ({ login }: KnownHeader, account: Found): account is Store
 
 export class LoginChecker implements Checker {
   readonly sources: UserSources
+  readonly cookie: LoginCookie | undefined
 
   /** `lockouts` are the guard's own, and under `protect` also those of the route's hooks. */
   constructor (
@@ -53,6 +58,10 @@ export class LoginChecker implements Checker {
     private readonly shared: SharedState
   ) {
     this.sources = shared.sourcesFor(settings)
+    if (usesCookie(settings)) {
+      const secret = settings.cookieSecret ?? shared.cookieSecret
+      this.cookie = new LoginCookie(settings, this.sources, secret)
+    }
   }
 
   /**
@@ -60,18 +69,34 @@ export class LoginChecker implements Checker {
    * A repeat login that has nothing to wait for makes no promise.
    */
   check (attempt: Attempt): LoginResult | Promise<LoginResult> {
+    if (this.cookie === undefined) return this.#checkPassword(attempt)
+    return this.#checkCookieFirst(attempt, this.cookie)
+  }
+
+  /**
+   * The name and password that were checked, which is none where the cookie has admitted the user.
+   * A repeat login has decoded nothing, so this may decode the header.
+   */
+  credentialsOf ({ credentials, header, isByCookie }: Attempt): Credentials | undefined {
+    if (credentials !== undefined) return credentials
+    if (isByCookie || this.settings.extract !== undefined) return undefined
+    const parsed = parseHeader(header, this.settings)
+    return typeof parsed === 'string' ? undefined : parsed
+  }
+
+  /** Lockout is neither asked nor told of a cookie, since no password is tested. */
+  async #checkCookieFirst (attempt: Attempt, cookie: LoginCookie): Promise<LoginResult> {
+    const account = await cookie.findAccount(attempt)
+    if (account === undefined) return this.#checkPassword(attempt)
+    attempt.isByCookie = true
+    return verified(attempt, account)
+  }
+
+  #checkPassword (attempt: Attempt): LoginResult | Promise<LoginResult> {
     const earlier = latestLoginOf(attempt.request)
     const result = this.#chooseLogin(attempt, earlier)
     noteLogin(this, attempt, result, earlier)
     return result
-  }
-
-  /** What the client sent. A repeat login has decoded nothing, so this may decode the header. */
-  credentialsOf ({ credentials, header }: Attempt): Credentials | undefined {
-    if (credentials !== undefined) return credentials
-    if (this.settings.extract !== undefined) return undefined
-    const parsed = parseHeader(header, this.settings)
-    return typeof parsed === 'string' ? undefined : parsed
   }
 
   /** `earlier` is the login of another hook on the same request. */

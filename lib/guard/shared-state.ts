@@ -1,5 +1,5 @@
 // What the guards of one registration share.
-import { randomUUID } from 'node:crypto'
+import { randomBytes, randomUUID } from 'node:crypto'
 import type { FastifyInstance } from 'fastify'
 import type { Warnings } from '../core/warnings'
 import { ProxyTrust } from '../http/proxy-trust'
@@ -72,6 +72,7 @@ export class SharedState implements SourceContext {
   readonly #sources = new Memo<UserSources>()
   /** A cache has a timer, which would keep it in memory long after its sources are gone. */
   readonly #collectedSources = new FinalizationRegistry<LoginCache>((cache) => cache.invalidate())
+  #cookieSecret: string | undefined
   #userSets = 0
   #isReady = false
 
@@ -93,6 +94,12 @@ export class SharedState implements SourceContext {
 
     instance.addHook('onReady', async () => { this.#isReady = true })
     instance.addHook('preClose', async () => this.pool.beginToClose())
+  }
+
+  /** Signs the cookies of guards that have no `cookie.secret`. */
+  get cookieSecret (): string {
+    this.#cookieSecret ??= randomBytes(32).toString('hex')
+    return this.#cookieSecret
   }
 
   /** Names the users that a guard has declared, for lockout. */

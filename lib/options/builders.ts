@@ -1,5 +1,5 @@
 // Short names for the kinds of schema that the options are made of.
-import type { Static, TObject, TProperties, TSchema, TUnsafe } from '@sinclair/typebox'
+import type { Static, TObject, TProperties, TSchema, TString, TUnsafe } from '@sinclair/typebox'
 import * as Type from './typebox'
 
 export { Optional, Union } from './typebox'
@@ -35,6 +35,11 @@ export function oneOf<const Value extends string> (values: readonly Value[], fal
 /** An object with an optional text for each key. */
 export function texts<Key extends string> (keys: readonly Key[]): TUnsafe<Partial<Record<Key, string>>> {
   return Type.Unsafe(strict(Object.fromEntries(keys.map((key) => [key, Type.Optional(Text)]))))
+}
+
+/** The name of a header or a cookie (RFC 9110 section 5.6.2). Errors show the example. */
+export function token (example: string): TString {
+  return Type.String({ pattern: "^[\\w!#$%&'*+.^`|~-]+$", examples: [example] })
 }
 
 export function flag (fallback: boolean): TUnsafe<boolean> {

@@ -68,6 +68,7 @@ export function checkMistakes (options: BasicAuthOverrides): void {
   const { ip, cache, lockout, realm, rehash, separator = '', userProperty = '' } = options
   refuseUndefinedWithin(options, RULES)
   if (isObject(lockout)) refuseUndefined(lockout, ['store', 'secret'], 'lockout.')
+  if (isObject(options.cookie)) refuseUndefined(options.cookie, ['secret'], 'cookie.')
   refuseCallbackStyle(options)
   refuseAsync('realm', realm)
   refuseAsync('challenge', options.challenge)

@@ -3,7 +3,9 @@ import type { Static } from '@sinclair/typebox'
 import { type Reason, REASONS } from '../core/errors'
 import { ALGORITHMS } from '../passwords/hashing'
 import { MAX_THREADS } from '../passwords/workers'
-import { callback, count, flag, list, MAX_TIME, named, oneOf, Optional, strict, Text, texts, Union } from './builders'
+import {
+  callback, count, flag, list, MAX_TIME, named, oneOf, Optional, strict, Text, texts, token, Union
+} from './builders'
 import type { OfRequest, SaveHash } from './callbacks'
 import type { LockoutStore } from './lockout-store'
 import { ScheduleSchema } from './schedule'
@@ -109,6 +111,26 @@ export const LockoutSchema = strict({
 
 /** The `lockout` option as an object. */
 export interface LockoutOptions extends Static<typeof LockoutSchema> {}
+
+const HOUR = 3_600_000
+
+/** Browsers keep no cookie for longer. */
+const MAX_COOKIE_TTL = 400 * 24 * HOUR
+
+export const CookieSchema = strict({
+  /**
+   * 32 or more random characters. Servers that share it share cookies, also across a restart.
+   * By default each registration makes up its own.
+   */
+  secret: Optional(Type.String({ minLength: 32 })),
+  /** How long the cookie holds, from the login, in milliseconds. Twelve hours by default. */
+  ttl: Optional(count(12 * HOUR, MAX_COOKIE_TTL)),
+  /** The cookie's name. By default each realm has its own. */
+  name: Optional(token('staging-login'))
+})
+
+/** The `cookie` option as an object. */
+export interface CookieOptions extends Static<typeof CookieSchema> {}
 
 export const AuditIncludeSchema = strict({
   /** The realm. */

@@ -3,7 +3,8 @@ import type { Static } from '@sinclair/typebox'
 import { REASONS } from '../core/errors'
 import type { WholeWarningCode } from '../core/warnings'
 import {
-  callback, count, flag, list, MAX_TIME, named, Off, oneOf, Optional, strict, Text, texts, Union
+  callback, count, flag, list, MAX_TIME, named, Off, oneOf, Optional, strict, Text, texts, token,
+  Union
 } from './builders'
 import type {
   Authorize, BasicAuthEvent, BasicAuthSuccessEvent, Enrich, Extract, FindUser, Listener, OfRequest, Validate
@@ -22,7 +23,6 @@ const ClaimsSchema = Type.Unsafe<Record<string, Scalar | readonly Scalar[]>>(
 const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions>>(
   Type.Record(Type.String(), Union([Text, parts.UserOptionsSchema]), { additionalProperties: false })
 )
-const HeaderName = Type.String({ pattern: "^[\\w!#$%&'*+.^`|~-]+$", examples: ['x-forwarded-authorization'] })
 
 const overridable = {
   /** `{ name: password, hash or user }`, or an array of users. */
@@ -51,7 +51,7 @@ const overridable = {
   /** `'auto'`, the default, reads UTF-8, else Latin-1. */
   encoding: Optional(oneOf(['auto', 'utf8', 'latin1'], 'auto')),
   /** The request header to read in place of `Authorization`. */
-  header: Optional(HeaderName),
+  header: Optional(token('x-forwarded-authorization')),
   /** Read `Proxy-Authorization`, and refuse with 407. */
   proxyMode: Optional(flag(false)),
   /** What splits the name from the password. `':'` by default. */
@@ -81,6 +81,11 @@ const overridable = {
   ip: Optional(Union([named<parts.AddressOptions>(parts.AddressSchema), Off])),
   /** Answers 429 after too many different wrong passwords. */
   lockout: Optional(Union([Type.Boolean(), named<parts.LockoutOptions>(parts.LockoutSchema)], { default: false })),
+  /** Gives a browser that has logged in a cookie, which admits it beside a Bearer token or a lock. */
+  cookie: Optional(Union(
+    [Type.Boolean(), named<parts.CookieOptions>(parts.CookieSchema)],
+    { default: false }
+  )),
   /** The reply's message, by reason. */
   messages: Optional(texts(REASONS)),
 

@@ -1,7 +1,8 @@
 // Options in, settings out: checked, with their defaults, and laid over those that they override.
 import { invalidOption } from '../core/errors'
-import { isList, isPlainObject, without } from '../core/objects'
+import { isList, isObject, isPlainObject, without } from '../core/objects'
 import { check, UNSET_HINT, withDefaults } from './check'
+import { refuseUnusableCookie } from './cookie'
 import {
   checkMistakes, refuseUnclearSwitch, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES
 } from './mistakes'
@@ -24,6 +25,8 @@ export interface Settings
   rules: Rules
   /** Where lockout counts. Overrides inherit it even where they replace the rest of `lockout`. */
   lockoutStorage: Pick<LockoutOptions, typeof STORAGE[number]>
+  /** Overrides inherit it even where they replace the rest of `cookie`. */
+  cookieSecret: string | undefined
 }
 
 /** What holds for a whole registration, and cannot be overridden. */
@@ -57,7 +60,9 @@ function layOver (inherited: Partial<Settings>, overrides: BasicAuthOverrides): 
   const options = { ...inherited, ...definedIn(overrides, Object.keys(overrides)) }
   const lockoutStorage = { ...inherited.lockoutStorage, ...definedIn(Object(overrides.lockout), STORAGE) }
   const settings = withDefaults<typeof OverridesSchema, WithoutDefault>(OverridesSchema, options)
-  return { ...settings, rules, lockoutStorage }
+  const ownSecret = isObject(overrides.cookie) ? overrides.cookie.secret : undefined
+  const cookieSecret = ownSecret ?? inherited.cookieSecret
+  return { ...settings, rules, lockoutStorage, cookieSecret }
 }
 
 function requireSource (options: BasicAuthOverrides): void {
@@ -81,6 +86,7 @@ export function resolveOptions (given: BasicAuthOptions): { settings: Settings, 
   const areasBringUsers = isList(protect) && protect.every(hasSource)
   if (!areasBringUsers) requireSource(options)
   requireRowsToRehash(options, options)
+  refuseUnusableCookie(options, options)
 
   const { prefix } = given as { prefix?: unknown }
   const ignoredPrefix = typeof prefix === 'string' ? prefix : undefined
@@ -107,6 +113,7 @@ export function applyOverrides (base: Settings, given: unknown): Settings {
   const settings = layOver({ ...without(base, dropped), rules: { ...base.rules, ip } }, overrides)
   requireSource(settings)
   requireRowsToRehash(overrides, settings)
+  refuseUnusableCookie(overrides, settings)
   return settings
 }
 

@@ -17,7 +17,7 @@ t.test('the options page has every option, with the default of the schema', asyn
   const expected = {}
   for (const [name, schema] of Object.entries(basicAuth.BasicAuthOptionsSchema.properties)) {
     expected[name] = JSON.stringify(schema.default)
-    if (!['htpasswd', 'cache', 'pool', 'lockout', 'audit'].includes(name)) continue
+    if (!['htpasswd', 'cache', 'pool', 'lockout', 'cookie', 'audit'].includes(name)) continue
     const { properties } = schema.anyOf?.at(-1) ?? schema
     for (const inner in properties) expected[`${name}.${inner}`] = JSON.stringify(properties[inner].default)
   }

@@ -79,6 +79,19 @@ const BAD = {
   'an empty switch': [{ enabled: '' }, /^enabled: is empty.*Only false/],
   'a switch as text': [{ enabled: 'false' }, /^enabled: is a string.*comparison/],
   'a switch as a number': [{ users, enabled: 0 }, /^enabled: must be true or false/],
+  'an unset cookie secret': [{ users, cookie: { secret: undefined } }, /^cookie\.secret: is undefined/],
+  'an empty cookie secret': [{ users, cookie: { secret: '' } }, /^cookie\.secret: is empty/],
+  'a short cookie secret': [{ users, cookie: { secret: SECRET } }, /^cookie\.secret: .*at least 32/],
+  'a cookie name with an attribute': [{ users, cookie: { name: 'a; Domain=b' } }, /^cookie\.name: /],
+  'a cookie that never holds': [{ users, cookie: { ttl: 0 } }, /^cookie\.ttl: /],
+  'a cookie for a proxy': [{ users, cookie: true, proxyMode: true }, /^cookie: .*proxyMode/],
+  'a cookie with extract': [{ users, cookie: {}, extract: () => null }, /^cookie: .*extract/],
+  'a cookie with only validate': [{ validate: () => true, cookie: true }, /^cookie: .*stored password/],
+  'a cookie with validate and no users': [{ users: [], validate: () => true, cookie: true }, /^cookie: /],
+  'a cookie in an area of a proxy': [
+    { users, proxyMode: true, protect: [{ paths: ['/a'], cookie: true }] },
+    /^protect\.0\.cookie: .*proxyMode/
+  ],
   'an unset protect': [{ users, protect: undefined }, /^protect: is undefined/],
   'a partial wildcard': [{ users, protect: { paths: ['/admin*'] } }, /^protect\.paths\.0: .*wildcard/],
   'a bad option in an area': [

@@ -31,6 +31,7 @@ t.test('every option has a comment that shows on hover', async (t) => {
     'AddressOptions',
     'AuditOptions',
     'CacheOptions',
+    'CookieOptions',
     'AuditIncludeOptions',
     'HtpasswdOptions',
     'LockoutOptions',

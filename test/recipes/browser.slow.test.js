@@ -39,7 +39,9 @@ t.test('the logout button makes the browser ask again, also for a page that it h
 
   await page.goto(await app.serve())
   t.strictSame([await cached(), dialogs.length], [200, 1])
+  t.equal((await page.context().cookies()).length, 1)
   await page.click('button')
   await page.getByText('Logged out').waitFor()
   t.strictSame([await cached(), dialogs.length], [401, 2])
+  t.strictSame(await page.context().cookies(), [], 'the cookie has ended too')
 })

@@ -5,6 +5,7 @@ import basicAuth, {
   type BasicAuthErrorCode,
   type BasicAuthOptions,
   type BasicAuthUser,
+  type CookieOptions,
   errorCodes,
   optionsFromEnv,
   type Reason,
@@ -60,6 +61,16 @@ test('the login can be switched off, on register only', () => {
   expect<BasicAuthOptions>().type.toBeAssignableWith({ ...login, protect: true })
   expect<BasicAuthOptions>().type.not.toBeAssignableWith({ enabled: 'false' })
   expect(app.basicAuth.with).type.not.toBeCallableWith({ enabled: false })
+})
+
+test('the cookie is a flag or an object, also in overrides', () => {
+  const cookie: CookieOptions = { secret: 'x', ttl: 60_000, name: 'login' }
+  expect<BasicAuthOptions>().type.toBeAssignableWith({ cookie })
+  expect<BasicAuthOptions>().type.toBeAssignableWith({ cookie: true })
+  expect<BasicAuthOptions>().type.toBeAssignableWith({ cookie: { secret: process.env.SECRET } })
+  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ cookie: { ttl: '12h' } })
+  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ cookie: { maxAge: 1 } })
+  expect(app.basicAuth.with).type.toBeCallableWith({ cookie: false })
 })
 
 test('the hook fits every stage, route generics and HTTP/2', () => {

@@ -1,0 +1,40 @@
+// Where the `cookie` option can work: it needs a header to stand in for, and a stored password.
+import { invalidOption } from '../core/errors'
+import type { BasicAuthOverrides } from './schema'
+
+/** Why a guard with these options can have no cookie, and the fix. */
+function obstacleIn (options: BasicAuthOverrides): string | undefined {
+  const { users = {}, htpasswd, findUser, validate } = options
+  if (options.proxyMode === true) {
+    return "does not work with proxyMode, since a proxy's cookies would go to other sites. " +
+      'Remove one of the two.'
+  }
+  if (options.extract !== undefined) {
+    return 'does not work with extract, since it stands in for a Basic header. ' +
+      'Remove one of the two.'
+  }
+
+  if (validate === undefined || htpasswd !== undefined || findUser !== undefined) return undefined
+  if (Object.keys(users).length > 0) return undefined
+  return 'needs a stored password or hash, and validate shows it none. ' +
+    'Use users, htpasswd or findUser, or remove cookie.'
+}
+
+function asksForCookie ({ cookie }: BasicAuthOverrides): boolean {
+  return cookie !== undefined && cookie !== false
+}
+
+/** A guard that has only inherited the option goes without it where it cannot work. */
+export function usesCookie (settings: BasicAuthOverrides): boolean {
+  return asksForCookie(settings) && obstacleIn(settings) === undefined
+}
+
+/** `given` are the options as they were written, and `settings` include the inherited ones. */
+export function refuseUnusableCookie (
+  given: BasicAuthOverrides,
+  settings: BasicAuthOverrides
+): void {
+  if (!asksForCookie(given)) return
+  const obstacle = obstacleIn(settings)
+  if (obstacle !== undefined) throw invalidOption('cookie', obstacle)
+}
