@@ -35,6 +35,11 @@ export class InFlightGuesses {
     return this.state.lockedFor > 0
   }
 
+  /** The guesses that the store has, or is about to get. */
+  get guesses (): string[] {
+    return [...this.#unconfirmed, ...this.state.guesses]
+  }
+
   /** Takes in the store's answer to a check that was sent at `version`. */
   update (state: LockoutState, version: number): void {
     // An answer that was already on its way must not undo a guess that was counted meanwhile.
@@ -90,8 +95,7 @@ export class InFlightGuesses {
   /** Has `send` count a guess in the store. */
   async count (guess: string, send: (id: string) => Awaitable<LockoutState>): Promise<void> {
     // An app's own store compares whole ids, so a repeated guess is sent under its first id.
-    const known = [...this.#unconfirmed, ...this.state.guesses]
-    const id = known.find((other) => isSameGuess(other, guess)) ?? guess
+    const id = this.guesses.find((other) => isSameGuess(other, guess)) ?? guess
 
     this.#unconfirmed.push(id)
     try {
@@ -101,10 +105,6 @@ export class InFlightGuesses {
     } finally {
       this.#unconfirmed.splice(this.#unconfirmed.indexOf(id), 1)
     }
-  }
-
-  guessesOf (owner: string): string[] {
-    return this.state.guesses.filter((guess) => guess.startsWith(owner))
   }
 
   forgive (owner: string): void {

@@ -6,6 +6,7 @@ import { withDefaults } from '../options/check'
 import type { LockoutFilter, LockoutStore } from '../options/lockout-store'
 import { LockoutSchema } from '../options/parts'
 import type { Settings } from '../options/settings'
+import { ForgivenGuesses } from './forgiven-guesses'
 import type { HeldGuesses } from './held-guesses'
 import { InFlightTable } from './in-flight'
 import { Lockout, type SharedStore, type UserSet } from './lockout'
@@ -77,7 +78,7 @@ export class LockoutStores {
 
   /** Undefined where lockout is off. */
   lockoutFor (settings: Settings, userSet: UserSet): Lockout | undefined {
-    const { lockout, lockoutStorage, timeout } = settings
+    const { lockout, lockoutStorage, timeout, allowEmptyCredentials } = settings
     if (lockout === false) return undefined
 
     const given = lockout === true ? {} : lockout
@@ -91,7 +92,8 @@ export class LockoutStores {
     const shared = this.#open(store)
     shared.schemes.set(`${by} ${realm}`, { realm, by })
 
-    const policy = { ...options, timeout }
+    const hasValidate = settings.validate !== undefined
+    const policy = { ...options, timeout, allowEmptyCredentials, hasValidate }
     return new Lockout(policy, shared, userSet, this.held)
   }
 
@@ -99,10 +101,11 @@ export class LockoutStores {
     const target = parseTarget(who)
     const unlocking: unknown[] = []
 
-    for (const { store, schemes } of this.#stores.values()) {
+    for (const { store, schemes, forgiven } of this.#stores.values()) {
       for (const scheme of schemes.values()) {
         const filter = filterFor(scheme, target)
         if (filter === undefined) continue
+        forgiven.reset(filter)
         unlocking.push(store.unlock(filter))
       }
     }
@@ -125,6 +128,7 @@ export class LockoutStores {
     const opened: StoreInUse = {
       store,
       inFlight: new InFlightTable(),
+      forgiven: new ForgivenGuesses(),
       schemes: new Map()
     }
     this.#stores.set(given, opened)

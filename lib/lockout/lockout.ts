@@ -9,6 +9,7 @@ import { clientOf, onLeaveOf } from '../http/client'
 import type { LockoutKey } from '../options/lockout-store'
 import type { KnownHeader } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
+import type { ForgivenGuesses } from './forgiven-guesses'
 import { type GuessContext, guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
 import type { InFlightGuesses, InFlightTable, SlotResult } from './in-flight'
@@ -20,6 +21,7 @@ import type { RemoteStore, StorePolicy } from './stores/remote'
 export interface SharedStore {
   store: MemoryStore | RemoteStore
   inFlight: InFlightTable
+  forgiven: ForgivenGuesses
 }
 
 /** The users that one `register` or override declared. A guard that inherits them shares this. */
@@ -34,6 +36,9 @@ export interface LockoutPolicy extends StorePolicy {
   secret?: string | undefined
   /** How long a guess may be held before it is counted. */
   timeout: number
+  /** Whether a name may come with no password, as an API key does. */
+  allowEmptyCredentials: boolean
+  hasValidate: boolean
 }
 
 /** Call it once, with the login's result, to release the slot. */
@@ -73,8 +78,8 @@ export class Lockout {
   }
 
   /**
-   * Whether the key has no lock, no guess and no login under way. A header that has logged in
-   * before may then skip `enter`, which saves its decoding, a digest and several promises.
+   * Whether there is no lock, no login under way and no guess to forgive. A header that has logged
+   * in before may then skip `enter`, which saves its decoding, a digest and several promises.
    */
   isClear (attempt: Attempt, known: KnownHeader): boolean {
     const { store, inFlight } = this.shared
@@ -82,7 +87,10 @@ export class Lockout {
     if (store.isEmpty && inFlight.isEmpty) return true
 
     const key = this.#keyOf(attempt, known.username)
-    return isClear(store.check(key)) && inFlight.get(key) === undefined
+    if (!isClear(store.check(key)) || inFlight.get(key) !== undefined) return false
+
+    const apiKeys = this.#apiKeysKeyOf(attempt)
+    return apiKeys === undefined || store.check(apiKeys).guesses.length === 0
   }
 
   /** Like `isClear`, but it also asks a store that must be waited for. */
@@ -94,7 +102,15 @@ export class Lockout {
     if (inFlight.get(key) !== undefined) return false
     // `enter` asks the store too. During a lock, a second trip would reveal the right password.
     if (!isClear(store.lastSeen(key))) return false
-    return isClear(await store.check(key, this.policy))
+
+    const apiKeys = this.#apiKeysKeyOf(attempt)
+    if (apiKeys === undefined) return isClear(await store.check(key, this.policy))
+
+    const [own, ofApiKeys] = await Promise.all([
+      store.check(key, this.policy),
+      store.check(apiKeys, this.policy)
+    ])
+    return isClear(own) && ofApiKeys.guesses.length === 0
   }
 
   /**
@@ -153,8 +169,7 @@ export class Lockout {
 
   async #release (login: Login, result: Account | Reason): Promise<void> {
     if (typeof result !== 'string') {
-      this.#forgive(login)
-      this.#leave(login)
+      await this.#forgiveAndLeave(login)
     } else if (!isWrongGuess(result, login.attempt)) {
       this.#leave(login)
     } else if (this.held.isNeeded) {
@@ -164,15 +179,53 @@ export class Lockout {
     }
   }
 
+  async #forgiveAndLeave (login: Login): Promise<void> {
+    this.#forgiveGuesses(login)
+    this.#leave(login)
+
+    const apiKeys = this.#apiKeysKeyOf(login.attempt)
+    if (apiKeys !== undefined && login.credentials.password !== '') {
+      await this.#forgiveEmptyPassword(login, apiKeys)
+    }
+  }
+
   /** Clears the guesses that this client has made at this name. */
-  #forgive (login: Login): void {
-    const { key, inFlight } = login
+  #forgiveGuesses ({ credentials, context, key, inFlight }: Login): void {
     // An id takes two HMACs, which most logins can do without.
     if (inFlight.state.guesses.length === 0) return
 
-    const owner = ownerOf(this.#guessIdOf(login))
-    if (inFlight.guessesOf(owner).length === 0) return
-    inFlight.forgive(owner)
+    const owner = ownerOf(this.#guessIdOf(credentials, context))
+    const own = inFlight.guesses.filter((guess) => guess.startsWith(owner))
+    if (own.length === 0) return
+
+    const outcome = this.shared.forgiven.add(key, own, this.policy)
+    if (outcome === 'added') this.#forgive(key, owner)
+  }
+
+  /**
+   * pip sends `name:` before it sends the password, which counts as a guess at an API key. This
+   * clears that one guess, and no other that was made at an API key.
+   */
+  async #forgiveEmptyPassword ({ credentials, context }: Login, key: LockoutKey): Promise<void> {
+    const { store, forgiven } = this.shared
+    // The password was right, so a store that fails now is no reason to refuse it.
+    const { guesses } = await store.check(key, { ...this.policy, onStoreError: 'local' })
+    if (guesses.length === 0) return
+
+    const nameAlone = { username: credentials.username, password: '' }
+    const owner = ownerOf(this.#guessIdOf(nameAlone, context))
+    const own = guesses.filter((guess) => guess.startsWith(owner))
+    if (own.length === 0) return
+
+    // A name with a stored password is no API key, so any number of colleagues may do this. But
+    // `validate` may accept a token under any name, and so under each guess at an API key.
+    const mayBeAnyName = this.policy.hasValidate && context.hostMatters
+    const outcome = mayBeAnyName ? forgiven.add(key, own, this.policy) : 'added'
+    if (outcome === 'added') this.#forgive(key, owner)
+  }
+
+  #forgive (key: LockoutKey, owner: string): void {
+    this.shared.inFlight.get(key)?.forgive(owner)
     this.shared.store.forgive(key, owner)
   }
 
@@ -189,10 +242,10 @@ export class Lockout {
   }
 
   async #countAndLeave (login: Login): Promise<void> {
-    const { key, inFlight } = login
+    const { credentials, context, key, inFlight } = login
     const { store } = this.shared
     try {
-      const guess = this.#guessIdOf(login)
+      const guess = this.#guessIdOf(credentials, context)
       await inFlight.count(guess, (id) => store.fail(key, id, this.policy))
     } finally {
       this.#leave(login)
@@ -204,12 +257,17 @@ export class Lockout {
     this.shared.inFlight.leave(key)
   }
 
-  #guessIdOf ({ credentials, context }: Login): string {
+  #guessIdOf (credentials: Credentials, context: GuessContext): string {
     return guessIdOf(credentials, context, this.policy.secret)
   }
 
   #keyOf (attempt: Attempt, username: string | undefined): LockoutKey {
     const { realm } = this.userSet
     return keyOf(realm, this.policy.by, username, clientOf(attempt))
+  }
+
+  /** Where this client's names with no password are counted, if such names are accepted. */
+  #apiKeysKeyOf (attempt: Attempt): LockoutKey | undefined {
+    return this.policy.allowEmptyCredentials ? this.#keyOf(attempt, undefined) : undefined
   }
 }
