@@ -10,12 +10,14 @@ import {
 } from '../core/errors'
 import type { Settings } from '../options/settings'
 import type { Decision } from './decision'
-import { compileTemplate, type Template } from './template'
+import { compileTemplate } from './template'
 
 export interface Refusal {
   statusCode: number
   errorFor: (decision: Decision) => BasicAuthError
 }
+
+type Message = (decision: Decision) => string
 
 type Messages = NonNullable<Settings['messages']>
 
@@ -30,7 +32,7 @@ export function statusFor (statusCode: number, { proxyMode }: Settings): number 
  * The one message for a wrong password, an unknown user and their like. If those differed, the
  * replies would tell which names exist.
  */
-function compileInvalidCredentials (messages: Messages): Template {
+function compileInvalidCredentials (messages: Messages): Message {
   const given = INVALID_CREDENTIALS.filter((reason) => messages[reason] !== undefined)
   const first = given[0] ?? 'wrong-password'
 
@@ -47,7 +49,33 @@ function compileInvalidCredentials (messages: Messages): Template {
   return compileTemplate(withoutReason, `messages.${first}`)
 }
 
-function compileMessage (reason: Reason, messages: Messages): Template {
+/** Rounded up, so that a user who waits this long finds the lock gone. */
+function minutesLeftOf ({ attempt }: Decision): number {
+  return Math.max(1, Math.ceil(attempt.lockedFor / 60_000))
+}
+
+function defaultLockedMessage (decision: Decision): string {
+  const minutes = minutesLeftOf(decision)
+  const unit = minutes === 1 ? 'minute' : 'minutes'
+  return `Too many failed logins, try again in ${minutes} ${unit}`
+}
+
+/** Only this message has the placeholder `{minutes}`. In any other, those braces are text. */
+function compileLocked (text: string | undefined): Message {
+  if (text === undefined) return defaultLockedMessage
+
+  const parts = text
+    .split('{minutes}')
+    .map((part) => compileTemplate(part, 'messages.locked'))
+
+  return (decision) => {
+    const minutes = String(minutesLeftOf(decision))
+    return parts.map((part) => part(decision)).join(minutes)
+  }
+}
+
+function compileMessage (reason: Reason, messages: Messages): Message {
+  if (reason === 'locked') return compileLocked(messages.locked)
   if (isInvalidCredentials(reason)) return compileInvalidCredentials(messages)
 
   const text = messages[reason] ?? refusalOf(reason).message
