@@ -7,10 +7,12 @@ import type { Awaitable } from '../core/objects'
 import type { LockoutKey, LockoutState } from '../options/lockout-store'
 import { MAX_WAITING } from '../passwords/pool'
 import { isSameGuess } from './guess-id'
-import { CLEAR, stricterOf, textOf } from './records'
+import { CLEAR, type FailResult, stricterOf, textOf } from './records'
 
 /** Whether a login has got its slot, or has met a lock. */
 export type SlotResult = 'taken' | 'locked'
+
+export type CountResult = 'counted' | 'started-lock'
 
 interface QueuedLogin {
   digest: string
@@ -30,6 +32,8 @@ export class InFlightGuesses {
   readonly #queue = new Set<QueuedLogin>()
   /** The ids that were sent to the store, which has not answered yet. */
   readonly #unconfirmed: string[] = []
+  /** Several guesses at once may all be answered with a new lock. Only the first has started it. */
+  #hasStartedLock = false
 
   get isLocked (): boolean {
     return this.state.lockedFor > 0
@@ -45,7 +49,11 @@ export class InFlightGuesses {
     // An answer that was already on its way must not undo a guess that was counted meanwhile.
     const isCurrent = version === this.version
     this.state = isCurrent ? state : stricterOf(this.state, state)
-    if (this.isLocked) this.#advanceQueue()
+    if (this.isLocked) {
+      this.#advanceQueue()
+    } else {
+      this.#hasStartedLock = false
+    }
   }
 
   /** `digest` stands for the name and the password. After `'taken'`, call `freeSlot` once. */
@@ -93,18 +101,25 @@ export class InFlightGuesses {
   }
 
   /** Has `send` count a guess in the store. */
-  async count (guess: string, send: (id: string) => Awaitable<LockoutState>): Promise<void> {
+  async count (guess: string, send: (id: string) => Awaitable<FailResult>): Promise<CountResult> {
     // An app's own store compares whole ids, so a repeated guess is sent under its first id.
     const id = this.guesses.find((other) => isSameGuess(other, guess)) ?? guess
+    const knewOfLock = this.isLocked
 
+    let answer: FailResult
     this.#unconfirmed.push(id)
     try {
-      const state = await send(id)
-      this.state = stricterOf(this.state, state)
-      this.version++
+      answer = await send(id)
     } finally {
       this.#unconfirmed.splice(this.#unconfirmed.indexOf(id), 1)
     }
+    this.state = stricterOf(this.state, answer)
+    this.version++
+
+    const isOldLock = knewOfLock || answer.wasLocked === true || this.#hasStartedLock
+    if (answer.lockedFor === 0 || isOldLock) return 'counted'
+    this.#hasStartedLock = true
+    return 'started-lock'
   }
 
   forgive (owner: string): void {

@@ -9,10 +9,14 @@ import type { Settings } from '../options/settings'
 import { ForgivenGuesses } from './forgiven-guesses'
 import type { HeldGuesses } from './held-guesses'
 import { InFlightTable } from './in-flight'
+import { LockWarnings } from './lock-warnings'
 import { Lockout, type SharedStore, type UserSet } from './lockout'
 import { type CountBy, foldName } from './records'
 import { MemoryStore } from './stores/memory'
 import { RemoteStore } from './stores/remote'
+
+/** What a client without an IP address is counted under, as on a unix socket. */
+const NO_ADDRESS = 'unknown'
 
 /** Whom `unlock` lets in again. */
 export interface UnlockTarget {
@@ -32,6 +36,8 @@ interface StoreInUse extends SharedStore {
 
 /** What `ip` is counted under. Keys show an IPv6 client as its /64, so that form is taken too. */
 function networkOf (ip: string): string {
+  if (ip === NO_ADDRESS) return ip
+
   const withoutPrefixLength = String(ip).replace(/(?<=:)\/64$/, '')
   const address = parseClientAddress(withoutPrefixLength)
   if (address === undefined) {
@@ -70,15 +76,19 @@ function filterFor (
 export class LockoutStores {
   /** By the `store` option, which is undefined for this process's memory. */
   readonly #stores = new Map<LockoutStore | undefined, StoreInUse>()
+  readonly #lockWarnings: LockWarnings
 
   constructor (
     private readonly warnings: Warnings,
-    private readonly held: HeldGuesses
-  ) {}
+    private readonly held: HeldGuesses,
+    decoratorName = 'basicAuth'
+  ) {
+    this.#lockWarnings = new LockWarnings(warnings, decoratorName)
+  }
 
   /** Undefined where lockout is off. */
   lockoutFor (settings: Settings, userSet: UserSet): Lockout | undefined {
-    const { lockout, lockoutStorage, timeout, allowEmptyCredentials } = settings
+    const { lockout, lockoutStorage } = settings
     if (lockout === false) return undefined
 
     const given = lockout === true ? {} : lockout
@@ -91,9 +101,14 @@ export class LockoutStores {
     const { by } = options
     const shared = this.#open(store)
     shared.schemes.set(`${by} ${realm}`, { realm, by })
+    shared.warnings.noteListedUsers(realm, settings)
 
-    const hasValidate = settings.validate !== undefined
-    const policy = { ...options, timeout, allowEmptyCredentials, hasValidate }
+    const policy = {
+      ...options,
+      timeout: settings.timeout,
+      allowEmptyCredentials: settings.allowEmptyCredentials,
+      hasValidate: settings.validate !== undefined
+    }
     return new Lockout(policy, shared, userSet, this.held)
   }
 
@@ -129,6 +144,7 @@ export class LockoutStores {
       store,
       inFlight: new InFlightTable(),
       forgiven: new ForgivenGuesses(),
+      warnings: this.#lockWarnings,
       schemes: new Map()
     }
     this.#stores.set(given, opened)

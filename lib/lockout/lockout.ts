@@ -13,7 +13,8 @@ import type { ForgivenGuesses } from './forgiven-guesses'
 import { type GuessContext, guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
 import type { InFlightGuesses, InFlightTable, SlotResult } from './in-flight'
-import { type CountBy, isClear, keyOf } from './records'
+import type { LockWarnings, WarningPolicy } from './lock-warnings'
+import { isClear, keyOf } from './records'
 import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
 
@@ -22,6 +23,7 @@ export interface SharedStore {
   store: MemoryStore | RemoteStore
   inFlight: InFlightTable
   forgiven: ForgivenGuesses
+  warnings: LockWarnings
 }
 
 /** The users that one `register` or override declared. A guard that inherits them shares this. */
@@ -31,13 +33,10 @@ export interface UserSet {
   id: string
 }
 
-export interface LockoutPolicy extends StorePolicy {
-  by: CountBy
+export interface LockoutPolicy extends StorePolicy, WarningPolicy {
   secret?: string | undefined
   /** How long a guess may be held before it is counted. */
   timeout: number
-  /** Whether a name may come with no password, as an API key does. */
-  allowEmptyCredentials: boolean
   hasValidate: boolean
 }
 
@@ -173,13 +172,14 @@ export class Lockout {
     } else if (!isWrongGuess(result, login.attempt)) {
       this.#leave(login)
     } else if (this.held.isNeeded) {
-      this.#hold(login)
+      this.#hold(login, result)
     } else {
-      await this.#countAndLeave(login)
+      await this.#countAndLeave(login, result)
     }
   }
 
   async #forgiveAndLeave (login: Login): Promise<void> {
+    this.shared.warnings.noteGoodLogin(login, this.policy)
     this.#forgiveGuesses(login)
     this.#leave(login)
 
@@ -230,23 +230,29 @@ export class Lockout {
   }
 
   /** Puts off the count, since another set of users may yet admit this login. */
-  #hold (login: Login): void {
+  #hold (login: Login, reason: Reason): void {
     const { attempt, credentials, inFlight } = login
     const guess = {
       credentials,
       inFlight,
-      count: () => this.#countAndLeave(login),
+      count: () => this.#countAndLeave(login, reason),
       drop: () => this.#leave(login)
     }
     this.held.hold(attempt.request, guess, this.policy.timeout)
   }
 
-  async #countAndLeave (login: Login): Promise<void> {
+  async #countAndLeave (login: Login, reason: Reason): Promise<void> {
     const { credentials, context, key, inFlight } = login
-    const { store } = this.shared
+    const { store, warnings } = this.shared
+    const { policy } = this
+
     try {
+      warnings.noteGuess(login, reason, policy)
       const guess = this.#guessIdOf(credentials, context)
-      await inFlight.count(guess, (id) => store.fail(key, id, this.policy))
+      const outcome = await inFlight.count(guess, (id) => store.fail(key, id, policy))
+      if (outcome === 'started-lock') {
+        warnings.lockStarted(login, reason, inFlight.state.lockedFor, policy)
+      }
     } finally {
       this.#leave(login)
     }

@@ -53,6 +53,12 @@ export function textOf ({ realm, username, ip }: LockoutKey): string {
   return `${realm}\n${username}\n${ip}`
 }
 
+/** The answer of a store's `fail`. */
+export interface FailResult extends LockoutState {
+  /** Set by a store that can tell that the lock was there before this guess. */
+  wasLocked?: boolean | undefined
+}
+
 export const CLEAR: LockoutState = { lockedFor: 0, guesses: [] }
 
 export function isClear ({ lockedFor, guesses }: LockoutState): boolean {

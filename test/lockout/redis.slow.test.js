@@ -138,3 +138,12 @@ t.test('a cluster of two masters locks and unlocks, under both clients', REDIS, 
 t.test('redisStore needs a client', async (t) => {
   t.throws(() => redisStore(undefined), { code: 'FST_BASIC_AUTH_INVALID_OPTIONS', message: /await its registration/ })
 })
+
+t.test('of the servers that share a lock, only the one that started it warns', REDIS, async (t) => {
+  const client = await clients.ioredis(t, (await startRedis(t)).port)
+  const servers = await times(4, () => sharing(t, client, { maxFailures: 1 }))
+  const [idle, ...busy] = servers
+  await Promise.all(busy.map((app, index) => app.as('ops', `guess ${index}`)))
+  t.equal(await idle.status('ops', 'right'), 429)
+  t.strictSame(servers.flatMap((app) => app.warnings()), ['LOCK_STARTED'])
+})

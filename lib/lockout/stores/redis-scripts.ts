@@ -16,7 +16,7 @@ if left == -1 then redis.pcall('PEXPIRE', KEYS[1], ${FALLBACK_EXPIRY}) end
 return {left, redis.call('HKEYS', KEYS[1])}`
 
 /**
- * Counts a guess, and returns what `CHECK` would.
+ * Counts a guess, and returns what `CHECK` would. A third value marks a lock that was there.
  *
  * Redis does not undo a script that fails half-way, which could leave a lock with no end. So all
  * reads come first, and nothing is written until PEXPIRE is known to be allowed. Redis 7 can be
@@ -30,7 +30,7 @@ local left = redis.call('PTTL', key)
 local fields = redis.call('HKEYS', key)
 local isNew = true
 for _, other in ipairs(fields) do
-  if other == 'locked' then return {left, fields} end
+  if other == 'locked' then return {left, fields, 1} end
   if other == field then isNew = false end
 end
 for _, other in ipairs(redis.pcall('HVALS', key)) do

@@ -1,11 +1,7 @@
 import { invalidOption } from '../../core/errors'
-import type {
-  LockoutFilter,
-  LockoutKey,
-  LockoutState,
-  LockoutStore
-} from '../../options/lockout-store'
+import type { LockoutFilter, LockoutKey, LockoutStore } from '../../options/lockout-store'
 import { fieldOf, SHORT_DIGEST_LENGTH, shortDigest, tagOf } from '../guess-id'
+import type { FailResult } from '../records'
 import { connectionOf, type RedisClient, type Send } from './redis-client'
 import { CHECK, DELETE, FAIL, FORGIVE, FULL_NAME, NO_TAG } from './redis-scripts'
 
@@ -17,17 +13,18 @@ export interface RedisStoreOptions {
 }
 
 /** A client may be set to give strings or buffers in place of numbers and strings. */
-type RecordReply = [timeLeft: unknown, fields: unknown[]]
+type RecordReply = [timeLeft: unknown, fields: unknown[], wasLocked?: unknown]
 type ScanReply = [cursor: unknown, keys: unknown[]]
 
-function stateOf (reply: unknown): LockoutState {
-  const [timeLeft, fields] = reply as RecordReply
+function stateOf (reply: unknown): FailResult {
+  const [timeLeft, fields, wasLocked] = reply as RecordReply
   const guesses = fields.map(String)
   if (!guesses.includes('locked')) return { lockedFor: 0, guesses }
 
   // A `lockedFor` of 0 would mean that there is no lock.
   const lockedFor = Math.max(1, Number(timeLeft))
-  return { lockedFor, guesses: [] }
+  const lock = { lockedFor, guesses: [] }
+  return wasLocked === undefined ? lock : { ...lock, wasLocked: true }
 }
 
 function escapeGlob (text: string): string {

@@ -8,7 +8,7 @@ import type {
   LockoutState,
   LockoutStore
 } from '../../options/lockout-store'
-import { stricterOf, textOf } from '../records'
+import { type FailResult, stricterOf, textOf } from '../records'
 import { CircuitBreaker } from './circuit-breaker'
 import { MemoryStore } from './memory'
 import { withTimeout } from './timeout'
@@ -81,7 +81,7 @@ export class RemoteStore {
     return stricterOf(this.#mirror.check(key), this.#fallback.check(key))
   }
 
-  async fail (key: LockoutKey, guess: string, policy: StorePolicy): Promise<LockoutState> {
+  async fail (key: LockoutKey, guess: string, policy: StorePolicy): Promise<FailResult> {
     // The policy also holds the secret, which the app's store must not get.
     const { maxFailures, window, duration } = policy
     const rule = { maxFailures, window, duration }
@@ -96,8 +96,10 @@ export class RemoteStore {
     this.#mirror.set(key, shared, rule)
     const local = this.#fallback.check(key)
     // The store lacks the guesses from an outage, so only this process can add them up.
-    if (local.guesses.length > 0) return this.#failLocally(key, guess, rule)
-    return stricterOf(shared, local)
+    const state = local.guesses.length > 0
+      ? this.#failLocally(key, guess, rule)
+      : stricterOf(shared, local)
+    return { ...state, wasLocked: shared.wasLocked }
   }
 
   /** No request waits for the store's answer to this. */
@@ -141,7 +143,7 @@ export class RemoteStore {
     return wellFormed(await this.store.check(key))
   }
 
-  async #write (key: LockoutKey, guess: string, rule: LockoutRule): Promise<LockoutState> {
+  async #write (key: LockoutKey, guess: string, rule: LockoutRule): Promise<FailResult> {
     return wellFormed(await this.store.fail(key, guess, rule))
   }
 }
