@@ -1,61 +1,78 @@
 // One `register` call, from the options to the hooks.
 import type { FastifyInstance } from 'fastify'
+import { adviceOf } from './advice/advice'
 import { invalidOption } from './core/errors'
-import { hookOf, loadOrRefuse } from './guard/decorator'
+import { decorate, hookOf, loadOrRefuse } from './guard/decorator'
 import { Guard } from './guard/guard'
 import { SharedState } from './guard/shared-state'
 import { stopDiscarding } from './http/refused-requests'
 import { HeldGuesses } from './lockout/held-guesses'
 import type { BasicAuthOptions } from './options/schema'
 import { resolveOptions } from './options/settings'
-import { decorateAndCheck } from './routes/await-check'
-import { checkBypasses } from './routes/bypass-checks'
-import { addNotFoundHook, addProtectHook } from './routes/protect'
-import { Registration } from './routes/registration'
-import { checkRoutes } from './routes/start-checks'
-import { type RouteTable, routeTableOf } from './routes/table'
+import { addProtectHook } from './protect/protect-hook'
+import { Registration } from './protect/registration'
+import { type RouteTable, routeTableOf } from './protect/table'
 
-/** For each app. Unlike the table, these are not shared with other copies of this package. */
-const heldGuessesOf = new WeakMap<RouteTable, HeldGuesses>()
+/** One for each app. Unlike its table, these are not shared with other copies of this package. */
+const heldGuessesByApp = new WeakMap<FastifyInstance, HeldGuesses>()
 
-function attach (registration: Registration, table: RouteTable): void {
-  const { scope, guard, settings: { decoratorName: name, checkAwait } } = registration
-  decorateAndCheck(table, { scope, name, hook: hookOf(guard, table), checkAwait, registration })
-  table.registrations.push(registration)
-  table.declared.unwatched(() => {
-    addNotFoundHook(table)
-    addProtectHook(registration, table)
-  })
-  scope.addHook('preClose', async () => stopDiscarding(scope))
-  if (!checkAwait) return
-  checkBypasses(table, registration)
-  scope.addHook('onReady', async () => checkRoutes(table, registration))
+function heldGuessesOf (root: FastifyInstance): HeldGuesses {
+  const heldGuesses = heldGuessesByApp.get(root) ?? new HeldGuesses()
+  heldGuessesByApp.set(root, heldGuesses)
+  return heldGuesses
 }
 
-async function load (instance: FastifyInstance, options: BasicAuthOptions): Promise<void> {
+function refuseSecondDecorator (scope: FastifyInstance, name: string): void {
+  if (!Object.hasOwn(scope, name)) return
+  const fix = 'Give this registration another decoratorName.'
+  throw invalidOption('decoratorName', `this scope has "${name}" already. ${fix}`)
+}
+
+/** Gives the registration's scope its decorator and its hooks. */
+function attach (registration: Registration, table: RouteTable): void {
+  const { scope, guard, settings } = registration
+  const { decoratorName: name, checkAwait } = settings
+  const advice = adviceOf(table, scope)
+
+  const hook = hookOf(guard, {
+    noteHook: (hook, guard) => table.addGuardHook(hook, guard),
+    noteDerived: (guard, base) => advice.noteDerived(guard, base),
+    listRoutes: () => advice.listRoutes()
+  })
+  const noteRead = advice.watchDecorator({ scope, name, hook, checkAwait, registration })
+  decorate(scope, name, (reader) => {
+    noteRead(reader)
+    return hook
+  })
+
+  table.addRegistration(registration)
+  addProtectHook(registration, table)
+  scope.addHook('preClose', async () => stopDiscarding(scope))
+  if (checkAwait) advice.check(registration)
+}
+
+async function load (scope: FastifyInstance, options: BasicAuthOptions): Promise<void> {
   const { settings, registration } = resolveOptions(options)
-  if (Object.hasOwn(instance, registration.decoratorName)) {
-    const fix = 'Give this registration another decoratorName.'
-    throw invalidOption('decoratorName', `this scope has "${registration.decoratorName}" already. ${fix}`)
-  }
+  refuseSecondDecorator(scope, registration.decoratorName)
 
-  const table = routeTableOf(instance)
-  const { warnings } = table
-  warnings.ignore(options.ignoreWarnings)
-  const heldGuesses = heldGuessesOf.get(table) ?? new HeldGuesses()
-  heldGuessesOf.set(table, heldGuesses)
+  const table = routeTableOf(scope)
+  table.declarations.watchClosely(scope)
+  table.warnings.ignore(options.ignoreWarnings)
 
-  const shared = new SharedState(instance, registration, warnings, heldGuesses)
+  const shared = new SharedState(scope, registration, table.warnings, heldGuessesOf(table.root))
   try {
-    attach(new Registration(instance, new Guard(settings, shared), registration), table)
+    const guard = new Guard(settings, shared)
+    attach(new Registration(scope, guard, registration), table)
   } catch (error) {
     await shared.close()
     throw error
   }
-  instance.addHook('onClose', () => shared.close())
+  scope.addHook('onClose', () => shared.close())
 }
 
-export function install (instance: FastifyInstance, options: BasicAuthOptions): Promise<void> {
-  const name = typeof options?.decoratorName === 'string' ? options.decoratorName : 'basicAuth'
-  return loadOrRefuse(instance, name, () => load(instance, options))
+export function install (scope: FastifyInstance, options: BasicAuthOptions): Promise<void> {
+  // The options are not checked yet.
+  const givenName = options?.decoratorName
+  const name = typeof givenName === 'string' ? givenName : 'basicAuth'
+  return loadOrRefuse(scope, name, () => load(scope, options))
 }

@@ -5,51 +5,100 @@ import type { AuthenticateResult } from '../report/responder'
 import type { BasicAuth, BasicAuthRoute } from './decorator-types'
 import type { Done, Guard } from './guard'
 
-/** What a hook needs of the app's table of routes. */
+/** What a hook tells the rest of the plugin, and asks of it. */
 export interface HookRegistry {
-  /** Lets the table know the guard's hook among a route's hooks. `madeFrom` is the guard whose `.with()` made it. */
-  addHook: (hook: object, guard: Guard, madeFrom?: Guard) => void
+  /** Lets `protect` recognise the guard's hook among the hooks of a route. */
+  noteHook: (hook: object, guard: Guard) => void
+  /** `.with()` has made `guard` of `base`. */
+  noteDerived: (guard: Guard, base: Guard) => void
   listRoutes: () => BasicAuthRoute[]
 }
 
-const NOT_A_HOOK = 'basicAuth.authenticate was used as a hook, where it would admit everyone, so the request was ' +
-  'refused. Use app.basicAuth itself as the hook, or await authenticate(request) and act on its result.'
+/** The properties of a hook. */
+export type Members = Pick<BasicAuth, keyof BasicAuth>
+
+const NOT_A_HOOK = 'basicAuth.authenticate was used as a hook, where it would admit everyone, so ' +
+  'the request was refused. Use app.basicAuth itself as the hook, or await authenticate(request) ' +
+  'and act on its result.'
 
 function runAndWait (guard: Guard, request: FastifyRequest, reply: FastifyReply): Promise<void> {
   return new Promise((resolve, reject) => {
-    guard.run(request, reply, (error) => error === undefined ? resolve() : reject(error))
+    guard.run(request, reply, (error) => {
+      if (error === undefined) resolve()
+      else reject(error)
+    })
   })
 }
 
-/** Fastify gives a hook its `done`, and takes no notice of what a hook resolves to. */
-async function authenticate (guard: Guard, request: FastifyRequest, rest: unknown[]): Promise<AuthenticateResult> {
-  if (!rest.some((argument) => typeof argument === 'function')) return guard.authenticate(request)
-  guard.shared.warnings.once('NOT_GUARDED', NOT_A_HOOK, 'error')
-  throw new errorCodes.FST_BASIC_AUTH_BAD_RESULT()
+async function authenticate (
+  guard: Guard,
+  request: FastifyRequest,
+  otherArguments: unknown[]
+): Promise<AuthenticateResult> {
+  // Fastify gives a hook a `done` function, and takes no notice of what a hook resolves to.
+  const isCalledAsHook = otherArguments.some((argument) => typeof argument === 'function')
+  if (isCalledAsHook) {
+    guard.shared.warnings.once('NOT_GUARDED', NOT_A_HOOK, 'error')
+    throw new errorCodes.FST_BASIC_AUTH_BAD_RESULT()
+  }
+  return guard.authenticate(request)
 }
 
-export function hookOf (guard: Guard, registry: HookRegistry, madeFrom?: Guard): BasicAuth {
-  // A hook of the app's that awaits ours passes no `done`, and must not sail past a refusal.
-  function basicAuthHook (request: FastifyRequest, reply: FastifyReply, done?: Done): Promise<void> | void {
-    return typeof done === 'function' ? guard.run(request, reply, done) : runAndWait(guard, request, reply)
+export function hookOf (guard: Guard, registry: HookRegistry): BasicAuth {
+  function basicAuthHook (
+    request: FastifyRequest,
+    reply: FastifyReply,
+    done?: Done
+  ): Promise<void> | void {
+    if (typeof done === 'function') return guard.run(request, reply, done)
+    // A hook of the app's that awaits ours passes no `done`, and must not go on after a refusal.
+    return runAndWait(guard, request, reply)
   }
 
-  // A bound hook, as from Fastify's `getDecorator`, is still this guard's.
+  // A bound hook, as Fastify's `getDecorator` gives it, is still this guard's.
   function bind (...args: [unknown]): object {
     const bound = Function.prototype.bind.apply(basicAuthHook, args)
-    registry.addHook(bound, guard)
+    registry.noteHook(bound, guard)
     return bound
   }
 
-  const members: Pick<BasicAuth, keyof BasicAuth> = {
-    with: (overrides) => hookOf(guard.derive(overrides), registry, guard),
-    authenticate: (request, ...rest: unknown[]) => authenticate(guard, request as FastifyRequest, rest),
+  const members: Members = {
+    with (overrides) {
+      const derived = guard.derive(overrides)
+      registry.noteDerived(derived, guard)
+      return hookOf(derived, registry)
+    },
+    authenticate: (request, ...rest) => authenticate(guard, request as FastifyRequest, rest),
     routes: () => registry.listRoutes(),
     invalidate: (username) => guard.shared.invalidate(username),
     unlock: (who) => guard.shared.lockoutStores.unlock(who)
   }
-  registry.addHook(basicAuthHook, guard, madeFrom)
-  return Object.assign(Object.defineProperty(basicAuthHook, 'bind', { value: bind }), members) as BasicAuth
+
+  registry.noteHook(basicAuthHook, guard)
+  Object.defineProperty(basicAuthHook, 'bind', { value: bind })
+  return Object.assign(basicAuthHook, members) as BasicAuth
+}
+
+/** Sets a decorator whose value comes from `read`. It is given the scope that reads it. */
+export function decorate (
+  scope: FastifyInstance,
+  name: string,
+  read: (reader: FastifyInstance) => unknown
+): void {
+  // An app's tests may replace the hook, in this scope or in a child.
+  let replacement: { value: unknown } | undefined
+
+  scope.decorate<unknown>(name, {
+    getter (this: FastifyInstance) {
+      const value = read(this)
+      return replacement === undefined ? value : replacement.value
+    },
+    setter (this: FastifyInstance, value: unknown) {
+      const property = { value, writable: true, enumerable: true, configurable: true }
+      if (this === scope) replacement = { value }
+      else Object.defineProperty(this, name, property)
+    }
+  })
 }
 
 /** Stands in for the hook of a registration that has failed, and refuses everyone. */
@@ -60,12 +109,16 @@ function failedHook (_request: unknown, _reply: unknown, done?: Done): Promise<v
 failedHook.with = () => failedHook
 
 /**
- * Fastify calls `after(() => app.addHook('onRequest', app.basicAuth))` even when the plugin has failed. Without a hook
- * to add, its complaint about that would take the place of our error.
+ * Fastify calls `after(() => app.addHook('onRequest', app.basicAuth))` even if the plugin has
+ * failed. With no hook to add, its complaint about that would hide our own error.
  */
-export async function loadOrRefuse (scope: FastifyInstance, name: string, load: () => unknown): Promise<void> {
-  const isFailed = Object.getOwnPropertyDescriptor(scope, name)?.value === failedHook
-  if (isFailed) Reflect.deleteProperty(scope, name)
+export async function loadOrRefuse (
+  scope: FastifyInstance,
+  name: string,
+  load: () => unknown
+): Promise<void> {
+  const hasFailedBefore = Object.getOwnPropertyDescriptor(scope, name)?.value === failedHook
+  if (hasFailedBefore) Reflect.deleteProperty(scope, name)
   try {
     await load()
   } catch (error) {

@@ -29,3 +29,8 @@ t.test('no file imports itself by way of others', async (t) => {
   }
   t.strictSame(SOURCES.filter((file) => reaches(file, file, new Set())), [])
 })
+
+t.test('only plugin.ts and compat/ import advice/', async (t) => {
+  const importers = SOURCES.filter((file) => importsOf(file).some((other) => folderOf(other) === 'advice'))
+  t.strictSame([...new Set(importers.map(folderOf))].sort(), ['advice', 'compat', 'plugin'])
+})

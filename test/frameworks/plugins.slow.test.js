@@ -8,6 +8,13 @@ const { recipe, runSample } = require('../support/manual')
 const { setEnv } = require('../support/samples')
 const { UPGRADE, rawRequest, send } = require('../support/sockets')
 
+// Fastify 6 needs this, which came with Node 22.
+Promise.withResolvers ??= () => {
+  const result = {}
+  result.promise = new Promise((resolve, reject) => Object.assign(result, { resolve, reject }))
+  return result
+}
+
 const PROTECT = [basicAuth, { users: USERS, protect: true }]
 
 /** Imports a sample's packages from this folder. */
@@ -79,8 +86,9 @@ t.test("the Lambda recipe knows HTTPS and the client's own address, from each ki
   t.strictSame(app.warnings(), [])
 })
 
-t.test('protect warns on Fastify 5.12.1, and not on a later one', async (t) => {
-  for (const [name, expected] of [['fastify-5.12.1', ['FST_BASIC_AUTH_OLD_FASTIFY']], ['fastify', []]]) {
+t.test('protect warns on a Fastify that is older than 5.12.1, and not on a later one', async (t) => {
+  const cases = { 'fastify-5.0.0': ['FST_BASIC_AUTH_OLD_FASTIFY'], 'fastify-5.12.1': [], fastify: [], 'fastify-6': [] }
+  for (const [name, expected] of Object.entries(cases)) {
     const codes = []
     const stream = { write: (line) => codes.push(JSON.parse(line).code) }
     const app = require(name)({ logger: { level: 'warn', stream } })
@@ -98,4 +106,12 @@ t.test('Fastify 5.12.2, which gives its version as 5.12.1, is not told to update
   await app.register(...PROTECT)
   await app.ready()
   t.strictSame([app.version, lines], ['5.12.1', []])
+})
+
+t.test('on a prerelease of Fastify 6, a forgotten await stops the start too', async (t) => {
+  const app = require('fastify-6')()
+  app.register(basicAuth, { users: USERS })
+  app.get('/', { onRequest: app.basicAuth }, async () => 'secret')
+  app.register(async (scope) => scope.get('/right', { onRequest: scope.basicAuth }, async () => 'secret'))
+  await t.rejects(async () => { await app.ready() }, { code: 'FST_BASIC_AUTH_NOT_AWAITED' })
 })

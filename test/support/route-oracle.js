@@ -171,4 +171,4 @@ async function faultsOf (plugin, description, seen) {
   return faults
 }
 
-module.exports = { faultsOf }
+module.exports = { faultsOf, requestsTo }

@@ -1,0 +1,71 @@
+// Routes whose `config.basicAuth` does not do what it seems to.
+import { droppedOptions, hasSource } from '../options/settings'
+import type { GuardedArea, Registration } from '../protect/registration'
+import { asksForGuard, type RouteTable } from '../protect/table'
+import type { AppFacts } from './app-facts'
+import { demandsLogin } from './login-needs'
+import { nameOf, type Route } from './route'
+
+/** For an app with no registration that is switched on. */
+export function checkUnregistered (table: RouteTable): void {
+  const route = table.declarations.routes.find(asksForGuard)
+  if (route === undefined || table.switchedOffScopes.size > 0) return
+
+  const message = `${nameOf(route)} has config.basicAuth, but fastify-basic-guard is not ` +
+    'registered, so it is open. ' +
+    'Register the plugin, also where its environment variables are unset.'
+  table.warnings.once('NOT_GUARDED', message)
+}
+
+function placeOf ({ kind, declaredUrl }: Route): string {
+  return `config.basicAuth of ${kind === '404' ? 'the 404 handler' : declaredUrl}`
+}
+
+function checkUndefined (app: AppFacts, route: Route): void {
+  if (route.config.basicAuth !== undefined) return
+  const message = `${placeOf(route)} is undefined, which counts as leaving it out. ` +
+    'Give true, false or options.'
+  app.warnings.once('UNDEFINED_CONFIG', message)
+}
+
+function checkOptOut (app: AppFacts, route: Route, registration: Registration): void {
+  if (route.config.basicAuth !== false) return
+  const { table } = app
+  const scopeGuards = table.guardsAmong(table.declarations.hooksAround(route.scope))
+  if (!scopeGuards.some((guard) => registration.owns(guard) && demandsLogin(guard))) return
+
+  const message = `${placeOf(route)} is false, but a hook from addHook still asks for a login ` +
+    'there. Only protect has exceptions: ' +
+    'register the plugin with protect: true in place of that hook.'
+  app.warnings.once('OPT_OUT_IGNORED', message)
+}
+
+function checkDropped (app: AppFacts, route: Route, area: GuardedArea): void {
+  const { configGuard } = route.plan
+  if (configGuard === undefined) return
+  const overrides: object = Object(route.config.basicAuth)
+  const dropped = droppedOptions(area.guard.settings, configGuard.settings, overrides)
+
+  // Between two registrations, taking the inner one's users is what `config.basicAuth` is for.
+  const isSameRegistration = configGuard.shared === area.guard.shared
+  const hasOtherUsers = configGuard.userSet !== area.guard.userSet
+  if (isSameRegistration && hasOtherUsers && !hasSource(overrides)) dropped.push('users')
+  if (dropped.length === 0) return
+
+  const message = `${placeOf(route)} takes the place of ${area.path}, and so drops its ` +
+    `${dropped.join(', ')}. Remove config.basicAuth from the route, or name those options in it.`
+  app.warnings.once('DROPPED_RULE', message)
+}
+
+export function checkConfigs (app: AppFacts, registration: Registration): void {
+  for (const route of app.routes.within(registration.scope)) {
+    if (!('basicAuth' in route.config)) continue
+    const replacedAreas = route.plan.areas.find(route.method, route.url, route.url)
+
+    checkUndefined(app, route)
+    if (replacedAreas.length === 0) checkOptOut(app, route, registration)
+    for (const area of replacedAreas) {
+      if (registration.owns(area.guard)) checkDropped(app, route, area)
+    }
+  }
+}

@@ -1,0 +1,146 @@
+// Patterns in `protect.paths` that miss the routes they were meant for.
+import { suggest } from '../core/suggest'
+import type { WarningCode } from '../core/warnings'
+import type { Area } from '../protect/area'
+import { isUnder, matches } from '../protect/patterns'
+import type { Registration } from '../protect/registration'
+import { isWithin } from '../protect/scopes'
+import { type Segments, segmentsOf } from '../protect/segments'
+import type { AppFacts } from './app-facts'
+import type { Route } from './route'
+import { exceptsRoute } from './route-patterns'
+
+/** One pattern, and what the cases need to know of it. */
+interface PatternFacts {
+  app: AppFacts
+  registration: Registration
+  area: Area
+  pattern: Segments
+  /** The routes in the registration's scope that are open, and not on purpose. */
+  openRoutes: readonly Route[]
+  /** Whether it matches the URL of some route in that scope, as that URL is written. */
+  namesRoute: boolean
+}
+
+interface Finding {
+  code: WarningCode
+  /** What follows the pattern in the message. */
+  text: string
+}
+
+/** The first case with a finding gives the warning. */
+const CASES: Array<(facts: PatternFacts) => Finding | undefined> = [
+  outsideIgnoredPrefix,
+  withoutRoutePrefix,
+  routeInOtherScope,
+  narrowMiss
+]
+
+/** `register(basicAuth, { prefix })` has no effect, as for every plugin without its own scope. */
+function outsideIgnoredPrefix ({ registration, pattern }: PatternFacts): Finding | undefined {
+  const { scope, settings: { ignoredPrefix = '' } } = registration
+  if (isUnder(`${scope.prefix}/${ignoredPrefix}`, pattern)) return undefined
+  const text = `is outside the prefix "${ignoredPrefix}", which Fastify ignores for this plugin. ` +
+    'Patterns are full paths: start it with that prefix.'
+  return { code: 'PATH_PREFIX', text }
+}
+
+/** People write patterns as they write routes: without the prefix. */
+function withoutRoutePrefix (facts: PatternFacts): Finding | undefined {
+  if (facts.namesRoute) return undefined
+  const route = facts.openRoutes.find(({ url, options }) => {
+    return matches(facts.pattern, segmentsOf(options.routePath ?? url))
+  })
+  if (route === undefined) return undefined
+  const text = `matches no route, and leaves ${route.url} open. ` +
+    'Patterns are full paths: start it with the prefix.'
+  return { code: 'PATH_PREFIX', text }
+}
+
+function routeInOtherScope ({ app, area, pattern, namesRoute }: PatternFacts): Finding | undefined {
+  if (namesRoute) return undefined
+  const route = app.routes.near(pattern).find((other) => {
+    const isNamed = other.kind === 'route' && matches(pattern, segmentsOf(other.url))
+    return isNamed && isOpenByMistake(other, area, app)
+  })
+  if (route === undefined) return undefined
+  const text = `leaves ${route.url} open, because that route is outside this registration's ` +
+    "scope. Register the plugin in a parent of the route's scope."
+  return { code: 'PATH_MISSED', text }
+}
+
+/** A typo, or `/admin` where `/admin/**` was meant. */
+function narrowMiss ({ pattern, openRoutes, namesRoute }: PatternFacts): Finding | undefined {
+  for (const { url } of openRoutes) {
+    const path = segmentsOf(url)
+    const corrected = namesRoute ? pattern : withoutTypo(pattern, path)
+    const wasTypo = corrected !== pattern && matches(corrected, path)
+    const meant = wasTypo ? corrected : reachingDownTo(corrected, path)
+    if (meant === undefined) continue
+
+    const text = `leaves ${url} open. Did you mean "/${meant.join('/')}"? ` +
+      'A route that is open on purpose belongs in except.'
+    return { code: 'PATH_MISSED', text }
+  }
+  return undefined
+}
+
+/** Corrects the pattern if just one of its segments is a slip for that of the path. */
+function withoutTypo (pattern: Segments, path: Segments): Segments {
+  const corrected = pattern.map((segment, index) => {
+    return suggest(segment, path.slice(index, index + 1)) ?? segment
+  })
+  const changes = corrected.filter((segment, index) => segment !== pattern[index])
+  const isOneTypo = changes.length === 1 && !/[*:]/.test(changes.join())
+  return isOneTypo ? corrected : pattern
+}
+
+/** To nginx, `/admin` is all that lies below it. To Fastify's router, `/admin/*` is. */
+function reachingDownTo (pattern: Segments, path: Segments): Segments | undefined {
+  const stem = pattern.at(-1) === '*' ? pattern.slice(0, -1) : pattern
+  const deeper = [...stem, '**']
+  return path.length > pattern.length && matches(deeper, path) ? deeper : undefined
+}
+
+function isOpenByMistake (route: Route, area: Area, app: AppFacts): boolean {
+  const { method, url, plan, hookGuards, givenHooks } = route
+  if (hookGuards.length > 0 || plan.guardsFor(method, url).length > 0) return false
+
+  // A route's own hook, such as that of `app.auth([…])`, may hold one that the app took from us.
+  if (givenHooks.length > 0 && !app.takenGuards.isEmpty) return false
+
+  const isExcepted = [area, ...plan.areas.byRoute].some((other) => exceptsRoute(other, route))
+  return !plan.hasConfig && !isExcepted
+}
+
+function findingAbout (facts: PatternFacts): Finding | undefined {
+  for (const findingOfCase of CASES) {
+    const finding = findingOfCase(facts)
+    if (finding !== undefined) return finding
+  }
+  return undefined
+}
+
+function checkArea (app: AppFacts, registration: Registration, area: Area): void {
+  if (area.paths === undefined) return
+  const { scope } = registration
+  const openRoutes = app.routes.within(scope).filter((route) => {
+    return route.kind !== '404' && isOpenByMistake(route, area, app)
+  })
+
+  for (const [index, pattern] of area.paths.entries()) {
+    const namesRoute = app.routes.near(pattern).some((route) => {
+      const isReached = route.kind !== '404' && isWithin(route.scope, scope)
+      return isReached && matches(pattern, segmentsOf(route.url))
+    })
+    const finding = findingAbout({ app, registration, area, pattern, openRoutes, namesRoute })
+    if (finding === undefined) continue
+
+    const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`
+    app.warnings.once(finding.code, `${option} ${finding.text}`)
+  }
+}
+
+export function checkPaths (app: AppFacts, registration: Registration): void {
+  for (const area of registration.areas) checkArea(app, registration, area)
+}
