@@ -1,10 +1,10 @@
 // Mistakes that fit the schema's types.
 import { invalidOption, underPath } from '../core/errors'
-import { isObject, without } from '../core/objects'
+import { isList, isObject, isPlainObject, without } from '../core/objects'
 import { hasControl, MAX_REALM_LENGTH, sendableRealm } from '../core/text'
 import { resolveHashOptions } from '../passwords/hashing'
 import { UNSET_HINT } from './check'
-import type { BasicAuthOverrides } from './schema'
+import { AreaSchema, type BasicAuthOverrides } from './schema'
 
 export const SOURCES = ['users', 'htpasswd', 'findUser', 'validate'] as const
 export const RULES = ['roles', 'claims', 'authorize', 'schedule', 'ip'] as const
@@ -44,6 +44,25 @@ export function refuseUnclearSwitch (options: { enabled?: unknown }): void {
   const fix = 'Only false switches the login off. ' +
     "Give a comparison, such as process.env.NODE_ENV !== 'development'."
   throw invalidOption('enabled', `${problem} ${fix}`)
+}
+
+/** The schema refuses these too, but cannot say what was meant. */
+export function refuseMisshapenProtect ({ protect }: { protect?: unknown }): void {
+  const isPath = (value: unknown): boolean => typeof value === 'string' && /^[/*]/.test(value)
+  if ([protect].flat().some(isPath)) {
+    const fix = "Write protect: { paths: ['/docs/**'] }."
+    throw invalidOption('protect', `takes its paths inside an object. ${fix}`)
+  }
+  if (!isList(protect)) return
+
+  // Where `paths` is misspelt, the schema names the slip.
+  const lacksPaths = (area: unknown): boolean => isPlainObject(area) &&
+    Object.keys(area).every((key) => key !== 'paths' && key in AreaSchema.properties)
+  const index = protect.findIndex(lacksPaths)
+  if (index === -1) return
+  const problem = 'is missing, and each area in a list needs it. ' +
+    "For all the rest, give the last area paths: ['/**']."
+  throw invalidOption(`protect.${index}.paths`, problem)
 }
 
 function refuseCallbackStyle (options: BasicAuthOverrides): void {

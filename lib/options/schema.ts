@@ -20,7 +20,8 @@ const ClaimValues = Union([ScalarSchema, list(ScalarSchema)])
 const ClaimsSchema = Type.Unsafe<Record<string, Scalar | readonly Scalar[]>>(
   Type.Record(Type.String(), ClaimValues, { minProperties: 1, additionalProperties: false })
 )
-const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions>>(
+// The type takes `undefined`, so that `process.env.PASSWORD` compiles. The check at the start refuses it.
+const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions | undefined>>(
   Type.Record(Type.String(), Union([Text, parts.UserOptionsSchema]), { additionalProperties: false })
 )
 
@@ -126,7 +127,7 @@ const ProtectSchema = strict({
 /** The `protect` option as an object. */
 export interface ProtectOptions extends Static<typeof ProtectSchema> {}
 
-const AreaSchema = strict({
+export const AreaSchema = strict({
   /** Full paths. `*` is one segment, and `**` any number of them. */
   paths: list(Text),
   ...exceptions,

@@ -4,11 +4,12 @@ import { isList, isObject, isPlainObject, without } from '../core/objects'
 import { check, UNSET_HINT, withDefaults } from './check'
 import { refuseUnusableCookie } from './cookie'
 import {
-  checkMistakes, refuseUnclearSwitch, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES
+  checkMistakes, refuseMisshapenProtect, refuseUnclearSwitch, refuseUndefined, refuseUndefinedWithin, RULES, SOURCES
 } from './mistakes'
 import type { LockoutOptions } from './parts'
 import { type BasicAuthOptions, BasicAuthOptionsSchema, type BasicAuthOverrides, OverridesSchema } from './schema'
 import { isAlike, snapshot } from './snapshot'
+import { HOW_TO_OPEN } from './unknown-key'
 
 type RuleName = typeof RULES[number]
 type SourceName = typeof SOURCES[number]
@@ -78,6 +79,7 @@ function requireRowsToRehash ({ rehash }: BasicAuthOverrides, { findUser }: Basi
 /** Checks the options of `register`. */
 export function resolveOptions (given: BasicAuthOptions): { settings: Settings, registration: RegistrationSettings } {
   refuseUnclearSwitch(given)
+  refuseMisshapenProtect(given)
   const options = snapshot(check(BasicAuthOptionsSchema, without(given, NOT_OURS)))
   const { protect, pool, decoratorName, checkAwait } = withDefaults(BasicAuthOptionsSchema, options)
   checkMistakes(options)
@@ -96,6 +98,9 @@ export function resolveOptions (given: BasicAuthOptions): { settings: Settings, 
 /** Checks the options of `.with()`, and lays them over `base`. */
 export function applyOverrides (base: Settings, given: unknown): Settings {
   const misplaced = NOT_OVERRIDABLE.find((name) => name in Object(given))
+  if (misplaced === 'enabled') {
+    throw invalidOption(misplaced, `is for register() only, where it opens every route. ${HOW_TO_OPEN}`)
+  }
   if (misplaced !== undefined) throw invalidOption(misplaced, 'holds for a whole registration. Move it to register().')
   const overrides = snapshot(check(OverridesSchema, given))
   checkMistakes(overrides)

@@ -4,7 +4,7 @@ const Redis = require('ioredis')
 const t = require('tap')
 const { Value } = require('@sinclair/typebox/value')
 const basicAuth = require('fastify-basic-guard')
-const { USERS: users, startError, whoami } = require('../support/app')
+const { USERS: users, bareApp, startError, whoami } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
 
 const HASH = bcrypt('right')
@@ -92,6 +92,21 @@ const BAD = {
     { users, proxyMode: true, protect: [{ paths: ['/a'], cookie: true }] },
     /^protect\.0\.cookie: .*proxyMode/
   ],
+  'a list of paths as protect': [{ users, protect: ['/docs/**'] }, /^protect: .*\{ paths: \[/],
+  'one path as protect': [{ users, protect: '/docs/**' }, /^protect: .*\{ paths: \[/],
+  'a list of ranges as ip': [{ users, ip: ['10.0.0.0/8'] }, /^ip: .*such as allow, deny/],
+  'an area with no paths': [
+    { users, protect: [{ paths: ['/a'] }, { roles: ['b'] }] },
+    /^protect\.1\.paths: is missing.*all the rest.*'\/\*\*'\]\.$/
+  ],
+  'an area with misspelt paths': [{ users, protect: [{ path: ['/a'] }] }, /Did you mean "paths"/],
+  'an area with unset paths': [{ users, protect: [{ paths: undefined }] }, /environment variable/],
+  'a missing key': [{ htpasswd: { watch: true } }, /^htpasswd\.path: is missing, and must be a string\.$/],
+  skip: [{ users, skip: true }, /^skip: this is not a known option\. To leave a route open.*enabled: false/],
+  'enabled in an area': [{ users, protect: [{ paths: ['/a'], enabled: false }] }, /To leave a route open/],
+  'paths outside protect': [{ users, paths: ['/a'] }, /^paths: .*belongs inside "protect"/],
+  'two swapped letters': [{ users, raelm: 'x' }, /Did you mean "realm"/],
+  'a word that only rhymes with an option': [{ users, hook: 'x' }, /^hook: .*The known ones/],
   'an unset protect': [{ users, protect: undefined }, /^protect: is undefined/],
   'a partial wildcard': [{ users, protect: { paths: ['/admin*'] } }, /^protect\.paths\.0: .*wildcard/],
   'a bad option in an area': [
@@ -118,9 +133,19 @@ t.test('overrides are checked at once', async (t) => {
   const overriding = (overrides) => startError(t, { users }, (app) => app.basicAuth.with(overrides))
   t.match(await overriding({ role: ['a'] }), { message: /Did you mean "roles"/ })
   t.match(await overriding({ protect: true }), { message: /^protect: .*register/ })
-  t.match(await overriding({ enabled: false }), { message: /^enabled: .*register/ })
+  t.match(await overriding({ enabled: false }), { message: /^enabled: .*register.*leave a route open/ })
   t.match(await overriding({ users: undefined }), { message: /^users: is undefined/ })
   t.match(await overriding(undefined), { message: /must be an object/ })
+})
+
+t.test("an area with paths: ['/**'] takes all the rest, as the message says", async (t) => {
+  const app = bareApp(t)
+  const protect = [{ paths: ['/a'], roles: ['admin'] }, { paths: ['/**'] }]
+  await app.register(basicAuth, { users, protect })
+  app.get('/*', whoami)
+  t.equal(await app.status('ops', 'right', '/a'), 403)
+  t.equal(await app.status('ops', 'right', '/b'), 200)
+  t.equal(await app.anonymous('/b'), 401)
 })
 
 t.test('a bad config.basicAuth stops the start', async (t) => {

@@ -55,6 +55,14 @@ test('options are checked', () => {
   expect(app.get).type.not.toBeCallableWith('/', { config: { basicAuth: { roles: 'admin' } } }, () => '')
 })
 
+test('a password may come straight from the environment', () => {
+  const users = { team: process.env.PASSWORD }
+  app.register(basicAuth, { users: { team: process.env.PASSWORD }, protect: true })
+  expect<BasicAuthOptions>().type.toBeAssignableWith({ users })
+  expect(app.basicAuth.with).type.toBeCallableWith({ users })
+  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ users: { team: 5 } })
+})
+
 test('the login can be switched off, on register only', () => {
   const login = process.env.NODE_ENV === 'development' ? { enabled: false } : optionsFromEnv()
   app.register(basicAuth, { ...login, protect: true })
