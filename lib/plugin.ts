@@ -11,6 +11,7 @@ import type { BasicAuthOptions } from './options/schema'
 import { resolveOptions } from './options/settings'
 import { addProtectHook } from './protect/protect-hook'
 import { Registration } from './protect/registration'
+import { switchOff } from './protect/switched-off'
 import { type RouteTable, routeTableOf } from './protect/table'
 
 /** One for each app. Unlike its table, these are not shared with other copies of this package. */
@@ -20,12 +21,6 @@ function heldGuessesOf (root: FastifyInstance): HeldGuesses {
   const heldGuesses = heldGuessesByApp.get(root) ?? new HeldGuesses()
   heldGuessesByApp.set(root, heldGuesses)
   return heldGuesses
-}
-
-function refuseSecondDecorator (scope: FastifyInstance, name: string): void {
-  if (!Object.hasOwn(scope, name)) return
-  const fix = 'Give this registration another decoratorName.'
-  throw invalidOption('decoratorName', `this scope has "${name}" already. ${fix}`)
 }
 
 /** Gives the registration's scope its decorator and its hooks. */
@@ -51,13 +46,27 @@ function attach (registration: Registration, table: RouteTable): void {
   if (checkAwait) advice.check(registration)
 }
 
-async function load (scope: FastifyInstance, options: BasicAuthOptions): Promise<void> {
-  const { settings, registration } = resolveOptions(options)
-  refuseSecondDecorator(scope, registration.decoratorName)
-
+/** The app's table, which from now on watches for our hooks. */
+function joinApp (scope: FastifyInstance, options: BasicAuthOptions, name: string): RouteTable {
+  if (Object.hasOwn(scope, name)) {
+    const fix = 'Give this registration another decoratorName.'
+    throw invalidOption('decoratorName', `this scope has "${name}" already. ${fix}`)
+  }
   const table = routeTableOf(scope)
   table.declarations.watchClosely(scope)
   table.warnings.ignore(options.ignoreWarnings)
+  return table
+}
+
+function loadSwitchedOff (scope: FastifyInstance, options: BasicAuthOptions, name: string): void {
+  const table = joinApp(scope, options, name)
+  const advice = adviceOf(table, scope)
+  switchOff(scope, options, table, () => advice.listRoutes())
+}
+
+async function load (scope: FastifyInstance, options: BasicAuthOptions): Promise<void> {
+  const { settings, registration } = resolveOptions(options)
+  const table = joinApp(scope, options, registration.decoratorName)
 
   const shared = new SharedState(scope, registration, table.warnings, heldGuessesOf(table.root))
   try {
@@ -74,5 +83,9 @@ export function install (scope: FastifyInstance, options: BasicAuthOptions): Pro
   // The options are not checked yet.
   const givenName = options?.decoratorName
   const name = typeof givenName === 'string' ? givenName : 'basicAuth'
-  return loadOrRefuse(scope, name, () => load(scope, options))
+
+  return loadOrRefuse(scope, name, () => {
+    if (options?.enabled === false) return loadSwitchedOff(scope, options, name)
+    return load(scope, options)
+  })
 }

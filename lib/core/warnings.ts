@@ -5,10 +5,31 @@ import { suggest } from './suggest'
 /** docs/errors.md says what each one means. */
 export type WarningCode = typeof warningCodes[number]
 export const warningCodes = [
-  'GUARDS_NOTHING', 'UNDEFINED_HOOK', 'UNDEFINED_CONFIG', 'DROPPED_RULE', 'OPT_OUT_IGNORED', 'PATH_PREFIX',
-  'PATH_MISSED', 'MIDDLEWARE_FIRST', 'OUTSIDE_FASTIFY', 'OLD_FASTIFY', 'CHECKED_TOO_LATE', 'NOT_GUARDED',
-  'IGNORED_OPTION', 'CLIENT_ADDRESS', 'WEAK_PASSWORD', 'USER_ROW', 'CHECK_FAILED', 'VALIDATE_RESULT', 'FILE',
-  'REHASH', 'LOCK_STARTED', 'LOCKOUT_STORE', 'NO_WORKER'
+  'GUARDS_NOTHING',
+  'UNDEFINED_HOOK',
+  'UNDEFINED_CONFIG',
+  'MISPLACED_CONFIG',
+  'DROPPED_RULE',
+  'OPT_OUT_IGNORED',
+  'PATH_PREFIX',
+  'PATH_MISSED',
+  'MIDDLEWARE_FIRST',
+  'OUTSIDE_FASTIFY',
+  'OLD_FASTIFY',
+  'SWITCHED_OFF',
+  'CHECKED_TOO_LATE',
+  'NOT_GUARDED',
+  'IGNORED_OPTION',
+  'CLIENT_ADDRESS',
+  'WEAK_PASSWORD',
+  'USER_ROW',
+  'CHECK_FAILED',
+  'VALIDATE_RESULT',
+  'FILE',
+  'REHASH',
+  'LOCK_STARTED',
+  'LOCKOUT_STORE',
+  'NO_WORKER'
 ] as const
 
 /** A code as the app sees it, and as `ignoreWarnings` takes it. */
@@ -16,7 +37,11 @@ export type WholeWarningCode = `FST_BASIC_AUTH_${WarningCode}`
 
 export type Severity = 'warn' | 'error'
 
-const LEVELS = ['trace', 'debug', 'info', 'warn', 'error']
+/** The levels at which Fastify's logger shows a message of each severity. */
+const SHOWN_AT: Record<Severity, string[]> = {
+  warn: ['trace', 'debug', 'info', 'warn'],
+  error: ['trace', 'debug', 'info', 'warn', 'error']
+}
 
 /** Some messages name a row's field or a URL, so their number has no bound of its own. */
 const MAX_DIFFERENT = 10_000
@@ -27,17 +52,25 @@ function withCause (message: string, err: Error | undefined): string {
   return err === undefined ? message : `${message} The cause: ${err.message}`
 }
 
-function unknownCodeProblem (text: string): string {
-  const meant = suggest(text.replace(CODE_PREFIX, ''), warningCodes)
-  const help = meant === undefined ? 'docs/errors.md lists them.' : `Did you mean "${CODE_PREFIX}${meant}"?`
-  return `this is not the code of a warning. ${help}`
+function parseCode (text: unknown, path: string): WarningCode {
+  const code = warningCodes.find((code) => CODE_PREFIX + code === text)
+  if (code !== undefined) return code
+
+  const meant = suggest(String(text).replace(CODE_PREFIX, ''), warningCodes)
+  const help = meant === undefined
+    ? 'docs/errors.md lists them.'
+    : `Did you mean "${CODE_PREFIX}${meant}"?`
+  throw invalidOption(path, `this is not the code of a warning. ${help}`)
 }
 
 export function emitProcessWarning (code: WarningCode, message: string): void {
   process.emitWarning(message, { type: 'FastifyWarning', code: CODE_PREFIX + code })
 }
 
-/** The warnings of one app. Fastify's logger is off by default, so what it would not show goes to the process. */
+/**
+ * The warnings of one app. Fastify's logger is off by default, so a warning that it would not show
+ * becomes a process warning.
+ */
 export class Warnings {
   readonly #seen = new Set<string>()
   readonly #ignored = new Set<WarningCode>()
@@ -48,36 +81,48 @@ export class Warnings {
   ignore (given: unknown = []): void {
     if (!Array.isArray(given)) throw invalidOption('ignoreWarnings', 'must be an array.')
     for (const [index, text] of given.entries()) {
-      const code = warningCodes.find((code) => CODE_PREFIX + code === text)
-      if (code === undefined) throw invalidOption(`ignoreWarnings.${index}`, unknownCodeProblem(String(text)))
-      this.#ignored.add(code)
+      this.#ignored.add(parseCode(text, `ignoreWarnings.${index}`))
     }
   }
 
+  /** Gives each different message once. */
   once (code: WarningCode, message: string, severity: Severity = 'warn'): void {
-    if (this.#isNew(message)) this.report(code, message, severity)
+    if (!this.#isNew(message)) return
+    this.#seen.add(message)
+    this.report(code, message, severity)
   }
 
-  /** For trouble that can end and come back. The caller sees to it that each spell is reported once. */
+  /** For trouble that can end and come back. The caller must report it once each time. */
   report (code: WarningCode, message: string, severity: Severity, err?: Error): void {
     if (this.#ignored.has(code)) return
-    this.log[severity]({ code: CODE_PREFIX + code, ...err && { err } }, message + OFFER)
+    const fields = { code: CODE_PREFIX + code, ...err && { err } }
+    this.log[severity](fields, message + OFFER)
     if (!this.#logShows(severity)) emitProcessWarning(code, withCause(message, err) + OFFER)
   }
 
-  /** For an error that the caller logs each time. Where the log would not show it, it comes out here, once. */
+  /**
+   * For something that happens to an app that is set up correctly, such as a lock. Its log line has
+   * the code under `event`, so that a check for any `code` of ours still finds only faults.
+   */
+  event (code: WarningCode, message: string): void {
+    if (this.#ignored.has(code)) return
+    this.log.warn({ event: CODE_PREFIX + code }, message + OFFER)
+    if (!this.#logShows('warn')) emitProcessWarning(code, message + OFFER)
+  }
+
+  /** For an error that the caller logs each time. If the log hides it, it comes out here, once. */
   unlessLogged (code: WarningCode, message: string, err?: Error): void {
-    if (this.#ignored.has(code) || this.#logShows('error') || !this.#isNew(message)) return
+    if (this.#ignored.has(code) || this.#logShows('error')) return
+    if (!this.#isNew(message)) return
+    this.#seen.add(message)
     emitProcessWarning(code, withCause(message, err) + OFFER)
   }
 
   #logShows (severity: Severity): boolean {
-    return LEVELS.slice(0, LEVELS.indexOf(severity) + 1).includes(this.log.level)
+    return SHOWN_AT[severity].includes(this.log.level)
   }
 
   #isNew (message: string): boolean {
-    if (this.#seen.has(message) || this.#seen.size >= MAX_DIFFERENT) return false
-    this.#seen.add(message)
-    return true
+    return !this.#seen.has(message) && this.#seen.size < MAX_DIFFERENT
   }
 }

@@ -1,6 +1,7 @@
 // `app.basicAuth`, and each hook that `.with()` makes of it.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { errorCodes } from '../core/errors'
+import { errorCodes, invalidOption } from '../core/errors'
+import { isObject } from '../core/objects'
 import type { AuthenticateResult } from '../report/responder'
 import type { BasicAuth, BasicAuthRoute } from './decorator-types'
 import type { Done, Guard } from './guard'
@@ -20,6 +21,15 @@ export type Members = Pick<BasicAuth, keyof BasicAuth>
 const NOT_A_HOOK = 'basicAuth.authenticate was used as a hook, where it would admit everyone, so ' +
   'the request was refused. Use app.basicAuth itself as the hook, or await authenticate(request) ' +
   'and act on its result.'
+
+const NOT_A_FACTORY = 'this is the hook itself, and was called without a request. ' +
+  'For a hook with other options, write app.basicAuth.with({ … }).'
+
+/** Other plugins make a hook from options by such a call, as in `app.rateLimit({ max: 3 })`. */
+export function refuseOptionsAsRequest (request: unknown): void {
+  const isRequest = isObject(request) && 'headers' in request
+  if (!isRequest) throw invalidOption('basicAuth()', NOT_A_FACTORY)
+}
 
 function runAndWait (guard: Guard, request: FastifyRequest, reply: FastifyReply): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -51,6 +61,8 @@ export function hookOf (guard: Guard, registry: HookRegistry): BasicAuth {
     done?: Done
   ): Promise<void> | void {
     if (typeof done === 'function') return guard.run(request, reply, done)
+
+    refuseOptionsAsRequest(request)
     // A hook of the app's that awaits ours passes no `done`, and must not go on after a refusal.
     return runAndWait(guard, request, reply)
   }
