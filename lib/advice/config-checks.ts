@@ -1,5 +1,6 @@
 // Routes whose `config.basicAuth` does not do what it seems to.
 import { droppedOptions, hasSource } from '../options/settings'
+import { hooksIn } from '../protect/declared-route'
 import type { GuardedArea, Registration } from '../protect/registration'
 import { asksForGuard, type RouteTable } from '../protect/table'
 import type { AppFacts } from './app-facts'
@@ -57,9 +58,41 @@ function checkDropped (app: AppFacts, route: Route, area: GuardedArea): void {
   app.warnings.once('DROPPED_RULE', message)
 }
 
+/** Where a route has something like `config.basicAuth` that Fastify does not pass on as that. */
+function misplacementOf ({ options }: Route): string | undefined {
+  const config: object = Object(options.config)
+  const isLookAlike = (key: string): boolean => /^basic[-_]?auth$/i.test(key)
+
+  const option = Object.keys(options).find(isLookAlike)
+  if (option !== undefined) return `"${option}" outside config`
+
+  const misspelt = Object.keys(config).find(isLookAlike)
+  if (misspelt !== undefined && misspelt !== 'basicAuth') return `"${misspelt}" in config`
+
+  const isInherited = 'basicAuth' in config && misspelt === undefined
+  return isInherited ? 'a config that only inherits "basicAuth"' : undefined
+}
+
+function checkMisplaced (app: AppFacts, route: Route): void {
+  const misplacement = misplacementOf(route)
+  if (misplacement === undefined) return
+
+  // The app may have made that key its own convention, with an `onRoute` hook that acts on it.
+  const hasNewHook = hooksIn(route.options).length > route.givenHooks.length
+  if (route.kind === 'route' && hasNewHook) return
+
+  const place = route.kind === '404' ? nameOf(route) : `The route ${route.declaredUrl}`
+  const message = `${place} has ${misplacement}, which has no effect. ` +
+    'Write { config: { basicAuth: … } }.'
+  app.warnings.once('MISPLACED_CONFIG', message)
+}
+
 export function checkConfigs (app: AppFacts, registration: Registration): void {
   for (const route of app.routes.within(registration.scope)) {
-    if (!('basicAuth' in route.config)) continue
+    if (!('basicAuth' in route.config)) {
+      checkMisplaced(app, route)
+      continue
+    }
     const replacedAreas = route.plan.areas.find(route.method, route.url, route.url)
 
     checkUndefined(app, route)

@@ -8,7 +8,10 @@ import { isWithin } from '../protect/scopes'
 import { type Segments, segmentsOf } from '../protect/segments'
 import type { AppFacts } from './app-facts'
 import type { Route } from './route'
-import { exceptsRoute } from './route-patterns'
+import { exceptsRoute, loosely, mayMatch } from './route-patterns'
+
+/** How many open routes a message names. */
+const MAX_EXAMPLES = 3
 
 /** One pattern, and what the cases need to know of it. */
 interface PatternFacts {
@@ -33,7 +36,8 @@ const CASES: Array<(facts: PatternFacts) => Finding | undefined> = [
   outsideIgnoredPrefix,
   withoutRoutePrefix,
   routeInOtherScope,
-  narrowMiss
+  narrowMiss,
+  matchesNothing
 ]
 
 /** `register(basicAuth, { prefix })` has no effect, as for every plugin without its own scope. */
@@ -83,6 +87,54 @@ function narrowMiss ({ pattern, openRoutes, namesRoute }: PatternFacts): Finding
     return { code: 'PATH_MISSED', text }
   }
   return undefined
+}
+
+/** As with `/docs/**`, when Swagger UI is at `/documentation`. */
+function matchesNothing (facts: PatternFacts): Finding | undefined {
+  if (facts.namesRoute || mayBeServed(facts)) return undefined
+
+  const urls = [...new Set(facts.openRoutes.filter(isPage).map(({ url }) => url))]
+  const examples = mostAlike(urls, facts.pattern).join(', ')
+  const rest = urls.length > MAX_EXAMPLES ? ` and ${urls.length - MAX_EXAMPLES} more` : ''
+  const open = urls.length === 0 ? '' : ` These routes are open: ${examples}${rest}.`
+  const text = `matches no route, so it guards nothing.${open} Correct the pattern, or remove it.`
+  return { code: 'PATH_MISSED', text }
+}
+
+/** @fastify/cors has a route for `OPTIONS *`, which serves nothing that a pattern is meant for. */
+function isPage ({ method }: Route): boolean {
+  return method !== 'OPTIONS'
+}
+
+/** Whether a wildcard, a parameter, a 404 handler or middleware may answer under the pattern. */
+function mayBeServed ({ app, registration: { scope }, area, pattern }: PatternFacts): boolean {
+  if (app.middleware.aroundOrBelow(scope).length > 0) return true
+  // Socket.IO has no route. OUTSIDE_FASTIFY is the warning for that.
+  if (matches(pattern, ['socket.io']) || app.serverListeners.hasOthers) return true
+
+  return app.routes.near(pattern).some((route) => {
+    // The scope of a route that came before the import is unknown.
+    const isReached = route.kind === 'missed' || isWithin(route.scope, scope)
+    const isMatched = mayMatch(pattern, route) || matchesSpelling(pattern, route, area)
+    return isReached && isMatched && (isPage(route) || !route.url.endsWith('*'))
+  })
+}
+
+/** A pattern guards its route in any letter case, and with or without a trailing slash. */
+function matchesSpelling (pattern: Segments, { url }: Route, area: Area): boolean {
+  const path = segmentsOf(url.replaceAll('::', ':'))
+  if (area.options.caseSensitive === true) return matches(pattern, path)
+  return matches(loosely(pattern), loosely(path))
+}
+
+/** A few of the URLs, starting with those that begin as the pattern does. */
+function mostAlike (urls: string[], pattern: Segments): string[] {
+  const wanted = `/${pattern.join('/')}`
+  function likenessOf (url: string): number {
+    const firstDifference = [...wanted].findIndex((character, index) => character !== url[index])
+    return firstDifference === -1 ? wanted.length : firstDifference
+  }
+  return urls.toSorted((a, b) => likenessOf(b) - likenessOf(a)).slice(0, MAX_EXAMPLES)
 }
 
 /** Corrects the pattern if just one of its segments is a slip for that of the path. */
