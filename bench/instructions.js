@@ -29,7 +29,7 @@ const caseOf = (setup, base = 'peer') => ({ label: LABELS[setup], setup, base, u
 const CASES = [
   ...['peer', 'plain', 'plainPaths', 'list'].map((setup) => caseOf(setup)),
   { ...caseOf('list'), label: `${NAMES.length} listed bcrypt users in turn`, users: NAMES.length },
-  ...['protect', 'noCacheControl', 'validate', 'rules'].map((setup) => caseOf(setup)),
+  ...['protect', 'cookie', 'noCacheControl', 'validate', 'rules'].map((setup) => caseOf(setup)),
   ...['findUser', 'findUserLockout', 'findUserSignal'].map((setup) => caseOf(setup)),
   caseOf('bare', 'bare'),
   caseOf('open', 'bare')

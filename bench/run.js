@@ -10,7 +10,7 @@ const { parseArgs } = require('node:util')
 const { drawChart } = require('./chart')
 const { PINNED } = require('./load')
 
-const PARTS = ['instructions', 'throughput', 'bystanders', 'guesses', 'timing', 'memory', 'start']
+const PARTS = ['instructions', 'throughput', 'bystanders', 'guesses', 'timing', 'memory', 'start', 'growth']
 const PAGE = join(__dirname, '../docs/performance.md')
 
 /** Each part has a process of its own, so that one part's garbage and compiled code do not colour the next. */

@@ -49,6 +49,7 @@ const SETUPS = {
   noCacheControl: (hash) => ours({ users: listOf(hash), cacheControl: false }),
   noPacing: (hash) => ours({ users: listOf(hash), cache: { pace: false } }),
   noCache: (hash) => ours({ users: listOf(hash), cache: false }),
+  cookie: (hash) => ours({ users: listOf(hash), protect: true, cookie: true }),
   many: () => ours({
     users: Array.from({ length: 100_000 }, (_, index) => ({ username: `user${index}`, passwordHash: CHEAP_HASH }))
   }),
@@ -102,6 +103,7 @@ const LABELS = {
   list: 'A listed bcrypt user',
   protect: 'A listed bcrypt user, by `protect`',
   noCacheControl: 'A listed bcrypt user, with `cacheControl: false`',
+  cookie: 'A listed bcrypt user, by her cookie',
   many: '1,000 active bcrypt users of 100,000',
   rules: 'Paths, roles, addresses, schedule and lockout',
   redis: 'A listed bcrypt user, with lockout in Redis',

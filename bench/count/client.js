@@ -41,8 +41,10 @@ class Client {
   #roundsLeft = 0
   #finish
 
-  constructor (server, { path, headers, status, connections = CONNECTIONS }) {
-    const requestWith = (header) => `GET ${path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: ${header}\r\n\r\n`
+  constructor (server, { path, headers, cookie, status, connections = CONNECTIONS }) {
+    const cookieLine = cookie === undefined ? '' : `Cookie: ${cookie}\r\n`
+    const requestWith = (header) =>
+      `GET ${path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: ${header}\r\n${cookieLine}\r\n`
     this.#requests = headers.map((header) => Buffer.from(requestWith(header)))
     this.#statusLine = `HTTP/1.1 ${status}`
     this.#sockets = Array.from({ length: connections }, () => new MemorySocket(this.#onReply))
