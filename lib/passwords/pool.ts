@@ -1,23 +1,36 @@
-// The one hash pool of the process. Logins wait for a turn at a worker, and turns go round the addresses.
+// The process's one pool of hash workers, and its queue. Client addresses take turns at the workers,
+// so that a flood from one address holds up no other for long.
 import { channel } from 'node:diagnostics_channel'
 import { availableParallelism } from 'node:os'
 import { clearTimeout, setTimeout } from 'node:timers'
 import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import { emitProcessWarning } from '../core/warnings'
+import { FairQueue } from './fair-queue'
 import type { Result, Task } from './hash-worker'
 import { Workers } from './workers'
 
-/** Gives a task to the worker that is free. It runs to its end, whoever leaves. */
+/** Gives a task to the worker that is free. It runs to its end, even if the client hangs up. */
 export type Run = <T extends Task>(task: T) => Promise<Result<T>>
+
+/** What a job does when a worker is free for it. It may answer without one, and must not throw. */
+type AtTurn<T> = (run: Run) => T | Promise<T>
+
+export interface Waiter {
+  /** Whose turn the job takes: an IP address, or a name for the plugin's own work. */
+  client: string
+  /** The job is dropped if its client leaves while it waits. */
+  onLeave?: OnLeave
+}
 
 interface Job {
   client: string
   share: PoolShare | undefined
-  /** It is refused if its turn has not come when this many hashes have started. */
+  /** It is refused if its turn has not come when `hashesStarted` reaches this. */
   deadline: number
-  /** Ends its wait: with its turn, or else with a refusal. */
-  end: (refusal?: 'busy' | 'unavailable') => void
+  start: () => void
+  reject: (error: CheckFailed) => void
+  stopListening?: () => void
 }
 
 export interface ShareOptions {
@@ -26,121 +39,149 @@ export interface ShareOptions {
   warn: (message: string) => void
 }
 
-/** The line for the app's own calls of `hashPassword` and `verifyPassword`, which are never refused. */
+/** The client for the app's calls of `hashPassword` and `verifyPassword`, which are never refused. */
 const OWN_CALLS = 'own calls'
 
-/** Waiting costs next to nothing, so there is room for every parallel request of a user's first login. */
+/** Waiting is cheap, so there is room for every parallel request of a user's first login. */
 export const MAX_WAITING = 8192
 
-/** Each thread may need as much memory as a hash asks for, and a container sees all the cores of its host. */
+/** Each thread needs the memory of a hash, and a container sees all the cores of its host. */
 const MAX_DEFAULT_THREADS = 4
 
-/** How long waiting logins get once the app closes, in milliseconds. */
-const CLOSING_TIME = 1000
+/** How long waiting logins get once the app closes. */
+const CLOSING_MS = 1000
 
-/** How long idle workers stay, in milliseconds. With no app open, no `close` would come to end them. */
-const IDLE_WITH_APP = 30_000
-const IDLE_WITHOUT_APP = 200
+/** How long idle workers stay. With no app open, no `close` would come to end them. */
+const IDLE_WITH_APP_MS = 30_000
+const IDLE_WITHOUT_APP_MS = 200
 
-const started = channel('fastify-basic-guard.hash')
+const hashChannel = channel('fastify-basic-guard.hash')
 const shares = new Set<PoolShare>()
-/** The jobs that wait, in a line for each address. It is the first line's turn. */
-const lines = new Map<string, Job[]>()
-/** The hashes under way, and whose they are. */
-const running = new Map<Promise<unknown>, string>()
-const workers = new Workers((message) => {
-  const [share] = shares
-  if (share === undefined) emitProcessWarning('NO_WORKER', message)
-  else share.options.warn(message)
-})
+const queue = new FairQueue<Job>()
+/** The hashes under way, and their clients. These promises never reject. */
+const running = new Map<Promise<void>, string>()
+const workers = new Workers(warnOfNoWorker)
 
-let jobsWaiting = 0
 let hashesStarted = 0
 let defaultThreads: number | undefined
 let idleTimer: NodeJS.Timeout | undefined
 
-function threadLimit (): number {
-  let limit = 0
-  for (const { options } of shares) limit = Math.max(limit, options.threads ?? 0)
-  return limit || (defaultThreads ??= Math.min(MAX_DEFAULT_THREADS, Math.max(1, availableParallelism() - 1)))
+function warnOfNoWorker (message: string): void {
+  const [share] = shares
+  if (share === undefined) emitProcessWarning('NO_WORKER', message)
+  else share.options.warn(message)
 }
 
-/** An address keeps its turn until one of its jobs takes the worker, so verdicts from the cache hold up no one. */
-function giveTurns (): void {
-  while (running.size < threadLimit()) {
-    const job = lines.values().next().value?.[0]
+/** The highest `pool.threads` of any registration. By default, one core is left to the event loop. */
+function threadLimit (): number {
+  let limit = 0
+  for (const { options } of shares) {
+    limit = Math.max(limit, options.threads ?? 0)
+  }
+  if (limit > 0) return limit
+
+  if (defaultThreads === undefined) {
+    const spareCores = Math.max(1, availableParallelism() - 1)
+    defaultThreads = Math.min(MAX_DEFAULT_THREADS, spareCores)
+  }
+  return defaultThreads
+}
+
+function hasFreeWorker (): boolean {
+  return running.size < threadLimit()
+}
+
+function waitForTurn<T> (waiter: Waiter, share: PoolShare | undefined, atTurn: AtTurn<T>): Promise<T> {
+  const { client, onLeave } = waiter
+  const maxQueue = share?.options.maxQueue ?? Infinity
+  const deadline = hashesStarted + Math.max(1, maxQueue)
+
+  return new Promise((resolve, reject) => {
+    const run: Run = (task) => runTask(task, client)
+    const start = (): void => resolve(atTurn(run))
+    const job: Job = { client, share, deadline, start, reject }
+    queue.add(job)
+
+    // No refusal here looks at the password, or a 503 would tell an attacker something.
+    if (hasFreeWorker()) {
+      startJobs()
+    } else if (maxQueue === 0 && !isHashingFor(client)) {
+      refuse(job, 'busy')
+    } else {
+      job.stopListening = onLeave?.(() => refuse(job, 'unavailable'))
+      if (queue.size > Math.max(MAX_WAITING, maxQueue)) shedLoad()
+    }
+  })
+}
+
+/** If so, the client's parallel requests may be able to share that hash. */
+function isHashingFor (client: string): boolean {
+  return [...running.values()].includes(client)
+}
+
+/** A client keeps its turn until a job of its own takes a worker, so cache hits hold up no one. */
+function startJobs (): void {
+  while (hasFreeWorker()) {
+    const job = queue.peek()
     if (job === undefined) return
-    job.end(hashesStarted >= job.deadline ? 'busy' : undefined)
+
+    if (hashesStarted >= job.deadline) {
+      refuse(job, 'busy')
+    } else {
+      dequeue(job)
+      job.start()
+    }
   }
 }
 
-function endTurn (client: string): void {
-  const line = lines.get(client)
-  if (line !== undefined && lines.delete(client)) lines.set(client, line)
+function dequeue (job: Job): void {
+  queue.remove(job)
+  job.stopListening?.()
 }
 
-/** The address with the most waiting gives way, or a flood that fills the queue would shut everyone else out. */
-function refuseGreediest (): void {
-  let longest: Job[] = []
-  for (const [client, line] of lines) if (line.length >= longest.length && client !== OWN_CALLS) longest = line
-  longest.at(-1)?.end('busy')
+function refuse (job: Job, reason: 'busy' | 'unavailable'): void {
+  dequeue(job)
+  job.reject(new CheckFailed(reason))
 }
 
-function run<T extends Task> (task: T, client: string): Promise<Result<T>> {
+/** Refuses the client with the most jobs, or a flood that fills the queue would shut everyone out. */
+function shedLoad (): void {
+  let longest: readonly Job[] = []
+  for (const jobs of queue.lists()) {
+    const mayRefuse = jobs[0]?.client !== OWN_CALLS
+    if (mayRefuse && jobs.length >= longest.length) longest = jobs
+  }
+  const newest = longest.at(-1)
+  if (newest !== undefined) refuse(newest, 'busy')
+}
+
+function runTask<T extends Task> (task: T, client: string): Promise<Result<T>> {
   clearTimeout(idleTimer)
   hashesStarted++
-  if (started.hasSubscribers) started.publish({ kind: task.kind })
-  endTurn(client)
+  if (hashChannel.hasSubscribers) hashChannel.publish({ kind: task.kind })
+  queue.endTurn(client)
 
   const result = workers.run(task) as Promise<Result<T>>
-  const ended: Promise<unknown> = result.catch(() => {}).then(() => {
-    running.delete(ended)
-    // Whoever came during this hash goes before the same address's next one.
-    endTurn(client)
-    giveTurns()
-    if (running.size > 0) return
-    idleTimer = setTimeout(() => workers.stop(), shares.size > 0 ? IDLE_WITH_APP : IDLE_WITHOUT_APP).unref()
-  })
+  const ended = result.catch(() => {}).then(freeWorker)
   running.set(ended, client)
   return result
+
+  function freeWorker (): void {
+    running.delete(ended)
+    // Clients that came during this hash go before the same client's next one.
+    queue.endTurn(client)
+    startJobs()
+    if (running.size === 0) stopWorkersLater()
+  }
 }
 
-function leaveLine (job: Job): boolean {
-  const line = lines.get(job.client) ?? []
-  const index = line.indexOf(job)
-  if (index === -1) return false
-  line.splice(index, 1)
-  if (line.length === 0) lines.delete(job.client)
-  jobsWaiting--
-  return true
-}
-
-function waitForTurn<T> (
-  client: string, share: PoolShare | undefined, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave
-): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const { maxQueue = Infinity } = share?.options ?? {}
-    const job: Job = { client, share, deadline: hashesStarted + Math.max(1, maxQueue), end }
-    let stopListening = (): void => {}
-    function end (refusal?: 'busy' | 'unavailable'): void {
-      if (!leaveLine(job)) return
-      stopListening()
-      if (refusal === undefined) resolve(atTurn((task) => run(task, client)))
-      else reject(new CheckFailed(refusal))
-    }
-
-    if (lines.get(client)?.push(job) === undefined) lines.set(client, [job])
-    jobsWaiting++
-    if (running.size < threadLimit()) return giveTurns()
-    // Nothing here looks at the password, or a 503 would tell a guesser something.
-    if (maxQueue === 0 && ![...running.values()].includes(client)) return end('busy')
-    if (onLeave !== undefined) stopListening = onLeave(() => end('unavailable'))
-    if (jobsWaiting > Math.max(MAX_WAITING, maxQueue)) refuseGreediest()
-  })
+function stopWorkersLater (): void {
+  const delay = shares.size > 0 ? IDLE_WITH_APP_MS : IDLE_WITHOUT_APP_MS
+  idleTimer = setTimeout(() => workers.stop(), delay).unref()
 }
 
 export function runInPool<T extends Task> (task: T): Promise<Result<T>> {
-  return waitForTurn(OWN_CALLS, undefined, (run) => run(task))
+  return waitForTurn({ client: OWN_CALLS }, undefined, (run) => run(task))
 }
 
 /** One registration's share of the pool. The workers stop when the last share is released. */
@@ -157,33 +198,40 @@ export class PoolShare {
     return this.#closingTimer !== undefined
   }
 
-  /** Calls `atTurn` when a worker is free for `client`. It may answer without that worker, and must not throw. */
-  inTurn<T> (client: string, atTurn: (run: Run) => T | Promise<T>, onLeave?: OnLeave): Promise<T> {
-    return this.isClosed ? Promise.reject(new CheckFailed('unavailable')) : waitForTurn(client, this, atTurn, onLeave)
+  /** Calls `atTurn` when a worker is free for the waiter. Rejects if that takes too long. */
+  inTurn<T> (waiter: Waiter, atTurn: AtTurn<T>): Promise<T> {
+    if (this.isClosed) return Promise.reject(new CheckFailed('unavailable'))
+    return waitForTurn(waiter, this, atTurn)
   }
 
-  /** The server closes only once its requests are answered, and must not have to work off a flood first. */
+  /** A server closes only once its requests are answered, and must not work off a flood first. */
   beginToClose (): void {
     this.#closingTimer ??= setTimeout(() => {
       this.isClosed = true
-      for (const job of this.#waiting()) job.end('unavailable')
-    }, CLOSING_TIME)
+      for (const job of this.#waitingJobs()) refuse(job, 'unavailable')
+    }, CLOSING_MS)
   }
 
   async release (): Promise<void> {
     this.beginToClose()
-    while (this.#waiting().length > 0) await Promise.race(running.keys())
+    while (this.#waitingJobs().length > 0) {
+      await Promise.race(running.keys())
+    }
     clearTimeout(this.#closingTimer)
     this.isClosed = true
-
     shares.delete(this)
-    while (shares.size === 0 && running.size > 0) await Promise.all(running.keys())
+
+    // Another app may register while the last hashes end, and then the workers stay.
+    while (shares.size === 0 && running.size > 0) {
+      await Promise.all(running.keys())
+    }
     if (shares.size > 0) return
     clearTimeout(idleTimer)
     await workers.stop()
   }
 
-  #waiting (): Job[] {
-    return [...lines.values()].flat().filter(({ share }) => share === this)
+  #waitingJobs (): Job[] {
+    const jobs = [...queue.lists()].flat()
+    return jobs.filter((job) => job.share === this)
   }
 }

@@ -1,8 +1,8 @@
-// `cache.validate`. An answer of `validate` can change, so only its successes are kept, and there is no worker to take
-// turns at. Instead, each guess that the cache has seen must be paid for with a call that `validate` has answered.
+// The `cache.validate` option. Only successes are kept, since a service may change its mind about a
+// refusal. Guesses are paced by `passwords/pacer.ts`, with a call of `validate` as the real check.
 import type { FastifyRequest } from 'fastify'
 import { atOnce, badResult } from '../core/app-callback'
-import type { Attempt, OnLeave } from '../core/attempt'
+import type { Attempt } from '../core/attempt'
 import type { Account, Credentials } from '../core/user'
 import { realmOf } from '../http/challenge'
 import { clientOf, onLeaveOf } from '../http/client'
@@ -10,8 +10,10 @@ import type { OfRequest } from '../options/callbacks'
 import type { Settings } from '../options/settings'
 import { type CachedLogin, isFresh, type KnownHeader, type LoginCache } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
+import type { Guess } from '../passwords/pacer'
 import { spellingsOf } from '../passwords/secret'
 import { copyToKeep } from './copy'
+import { SharedCall } from './shared-call'
 import type { Answer, Validator } from './validate'
 
 /** A client chooses its `Host`, and must not be able to fill the cache with long ones. */
@@ -20,28 +22,22 @@ const MAX_CONTEXT_LENGTH = 256
 /** What a cached answer holds for: a login for one tenant must not count for another. */
 type Context = [realm: string, host: string, key: string | number]
 
-/** A call that equal logins share. `version` is the cache's when it began. */
-class SharedCall {
-  /** It is aborted once all of these have left. */
-  clients = 0
-  abort: (() => void) | undefined
-  readonly answer: Promise<Answer>
-
-  constructor (readonly proof: string, readonly version: number, start: (onAllLeft: OnLeave) => Promise<Answer>) {
-    this.answer = start((abort) => {
-      this.abort = abort
-      if (this.clients === 0) abort()
-      return () => {}
-    })
-  }
+/** One login, and the keys by which the cache knows it. */
+interface Check extends Guess {
+  name: string
+  sent: Credentials
+  context: Context
+  key: string
+  proof: string
 }
 
 export class CachedValidator {
   /**
-   * The latest call for each slot. Joining a call tells a guesser that he has hit on the password of a user who is
-   * logging in just then, so a login is compared with that call alone, and a wrong guess takes its place.
+   * The latest call for each key. Joining a call would tell an attacker that he has guessed the
+   * password of a user who is logging in just then. So a wrong guess replaces the call here, and he
+   * gets no second try at it.
    */
-  readonly #latest = new Map<string, SharedCall>()
+  readonly #latestCalls = new Map<string, SharedCall>()
 
   constructor (
     private readonly validator: Validator,
@@ -50,76 +46,104 @@ export class CachedValidator {
     private readonly settings: Settings
   ) {}
 
-  /** For the shortcut: the answer that this very header got here. */
+  /** The cached answer for a known header, if it holds for this request's realm, host and key. */
   answerFor ({ login, context }: KnownHeader, request: FastifyRequest): Account | undefined {
     if (login === undefined || !isFresh(login)) return undefined
     const here = this.#contextOf(request)
-    return context?.every((part, index) => part === here[index]) === true ? login.account : undefined
+    const holdsHere = context?.every((part, index) => part === here[index])
+    return holdsHere === true ? login.account : undefined
   }
 
-  async check (name: string, credentials: Credentials, attempt: Attempt): Promise<Answer> {
+  async check (name: string, sent: Credentials, attempt: Attempt): Promise<Answer> {
     const { cache } = this
-    const { username, password } = credentials
-    const client = clientOf(attempt)
-    const context = this.#contextOf(attempt.request)
-    const slot = keyedDigestOf(name, ...context)
-    const proof = keyedDigestOf(slot, password)
+    const check = this.#describe(name, sent, attempt)
 
-    function noteLogin (login: CachedLogin): void {
-      login.trusted?.set(client, true)
-      const mayKeepHeader = password !== '' && context.join().length <= MAX_CONTEXT_LENGTH
-      if (mayKeepHeader) cache.addHeader(login, { digest: attempt.headerDigest, username, name, context })
-    }
-
-    const cached = cache.get(slot)
-    const mayAsk = cached !== undefined && isFresh(cached) && cache.mayAsk(cached, client)
-    if (mayAsk && cached.proof === proof && cached.account !== undefined) {
-      noteLogin(cached)
+    const cached = this.#freshLogin(check)
+    const comparison = cache.pacer.compare(check, cached)
+    if (comparison === 'right' && cached?.account !== undefined) {
+      this.#noteLogin(check, cached)
       return cached.account
     }
-    if (mayAsk) cache.noteGuess(cached, client)
-    attempt.isDisproved ||= mayAsk
 
-    const running = this.#latest.get(slot)
-    const start = (onLeave?: OnLeave): Promise<Answer> => this.validator.check(name, credentials, attempt, onLeave)
-    const call = running?.proof === proof ? running : new SharedCall(proof, cache.version, start)
-    const answer = await this.#waitFor(call, slot, attempt)
-    const isRight = typeof answer !== 'string'
+    const running = this.#latestCalls.get(check.key)
+    const call = running?.proof === check.proof ? running : this.#startCall(check)
+    const answer = await this.#waitFor(call, check)
 
-    // The app may have removed the user, and invalidated the name, since the service looked.
-    const names = [name, isRight ? answer.user.username : name]
-    if (isRight && cache.wasInvalidated(names, call.version)) return start()
+    let isStored = false
+    if (typeof answer !== 'string') {
+      // The app may have removed the user, and invalidated the name, since the service looked.
+      const names = [name, answer.user.username]
+      if (cache.wasInvalidated(names, call.version)) {
+        return this.validator.check(name, sent, attempt)
+      }
+      if (call !== running) isStored = this.#store(check, answer, call.version)
 
-    const account = isRight && call !== running ? copyToKeep(answer, spellingsOf(password)) : undefined
-    if (account !== undefined) cache.add({ slot, names, proof, account }, call.version)
-    const login = cache.get(slot)
-    if (login === undefined) return answer
-    // A callback may catch its abort and answer at once, so an aborted call pays for no guess.
-    if ((mayAsk || account !== undefined) && call.clients > 0) cache.payForGuess(slot)
-    if (isRight && login.proof === proof) noteLogin(login)
+      const login = cache.get(check.key)
+      if (login?.proof === check.proof) this.#noteLogin(check, login)
+    }
+
+    // A callback may catch its abort and answer at once, so an abandoned call is no real check.
+    const settlesGuess = comparison === 'wrong' || isStored
+    if (settlesGuess && !call.isAbandoned) cache.pacer.markChecked(check.key)
     return answer
   }
 
-  #waitFor (call: SharedCall, slot: string, { request }: Attempt): Promise<Answer> {
-    const forget = (): unknown => this.#latest.get(slot) === call && this.#latest.delete(slot)
-    this.#latest.set(slot, call)
-    call.clients++
-    const stopListening = onLeaveOf(request)(() => {
-      if (--call.clients > 0) return
-      forget()
-      call.abort?.()
-    })
-    return call.answer.finally(() => {
-      stopListening()
-      forget()
-    })
+  #describe (name: string, sent: Credentials, attempt: Attempt): Check {
+    const client = clientOf(attempt)
+    const context = this.#contextOf(attempt.request)
+    const key = keyedDigestOf(name, ...context)
+    const proof = keyedDigestOf(key, sent.password)
+    return { name, sent, attempt, client, context, key, proof, proofs: [proof] }
   }
 
   #contextOf (request: FastifyRequest): Context {
-    const part = this.keyOf === true ? '' : atOnce('cache.validate', this.keyOf(request))
-    if (typeof part !== 'string' && !Number.isFinite(part)) {
-      throw badResult('cache.validate', part, 'Return a string or a number.')
+    const key = this.keyOf === true ? '' : atOnce('cache.validate', this.keyOf(request))
+    if (!isKey(key)) {
+      throw badResult('cache.validate', key, 'Return a string or a number.')
     }
-    return [realmOf(this.settings, request), request.host, part as string | number]
+    return [realmOf(this.settings, request), request.host, key]
   }
+
+  #freshLogin ({ key }: Check): CachedLogin | undefined {
+    const login = this.cache.get(key)
+    return login !== undefined && isFresh(login) ? login : undefined
+  }
+
+  #startCall ({ name, sent, attempt, proof }: Check): SharedCall {
+    return new SharedCall(proof, this.cache.version, (onAllLeft) => {
+      return this.validator.check(name, sent, attempt, onAllLeft)
+    })
+  }
+
+  #waitFor (call: SharedCall, { key, attempt }: Check): Promise<Answer> {
+    const calls = this.#latestCalls
+    calls.set(key, call)
+    return call.join(onLeaveOf(attempt.request), () => {
+      if (calls.get(key) === call) calls.delete(key)
+    })
+  }
+
+  /** Returns false for an answer that holds the password, and so may not be kept. */
+  #store ({ name, sent, key, proof }: Check, answer: Account, version: number): boolean {
+    const account = copyToKeep(answer, spellingsOf(sent.password))
+    if (account === undefined) return false
+    const names = [name, answer.user.username]
+    this.cache.add({ key, names, proof, account }, version)
+    return true
+  }
+
+  #noteLogin (check: Check, login: CachedLogin): void {
+    const { name, sent, attempt, context } = check
+    this.cache.pacer.trust(check.client, login)
+
+    // An API key is sent as the name. Its header is not cached, since a cached name may be logged.
+    if (sent.password === '') return
+    if (context.join().length > MAX_CONTEXT_LENGTH) return
+    const header = { digest: attempt.headerDigest, username: sent.username, name, context }
+    this.cache.addHeader(login, header)
+  }
+}
+
+function isKey (value: unknown): value is string | number {
+  return typeof value === 'string' || Number.isFinite(value)
 }

@@ -67,7 +67,7 @@ export class Rehasher {
     if (problem !== undefined) return warnings.once('REHASH', `rehash left a hash as it is. ${problem}`)
 
     const task = { kind: 'create', password: password.normalize('NFC'), ...this.#wanted } as const
-    const hash = await pool.inTurn(POOL_CLIENT, (run) => run(task))
+    const hash = await pool.inTurn({ client: POOL_CLIENT }, (run) => run(task))
 
     // This very request may have set a new password or locked the account, and saving would undo that.
     // An app that is closing may have closed its database.

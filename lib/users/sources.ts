@@ -1,73 +1,69 @@
-// The sources of users that a guard asks, and where a password meets its hash, the decoy and the cache.
-// The cache saves the hash, and must not let anyone guess faster than it.
+// The sources of users that a guard asks, their cache, and the check of a stored password.
 import type { Attempt } from '../core/attempt'
 import type { Reason } from '../core/errors'
 import { isObject } from '../core/objects'
-import { type Account, type Credentials, lookupName } from '../core/user'
-import { clientOf, onLeaveOf } from '../http/client'
+import { type Account, lookupName } from '../core/user'
 import { MAX_HEADER_LENGTH } from '../http/header'
 import { withDefaults } from '../options/check'
 import { CacheSchema } from '../options/parts'
 import type { Settings } from '../options/settings'
-import { type CachedLogin, isFresh, type KnownHeader, LoginCache } from '../passwords/cache'
-import { keyedDigest, keyedDigestOf } from '../passwords/keyed-digest'
-import type { Run } from '../passwords/pool'
-import { isHashable, matchesFast, type Secret, spellingsOf } from '../passwords/secret'
+import { type CachedLogin, type KnownHeader, LoginCache } from '../passwords/cache'
+import { keyedDigest } from '../passwords/keyed-digest'
+import { matchesFast, type Secret } from '../passwords/secret'
 import { CachedValidator } from './cached-validate'
-import { UserFinder } from './find-user'
+import { type Found, UserFinder } from './find-user'
 import type { UserList } from './list'
+import { type Login, type Outcome, PacedHasher } from './paced-hasher'
 import { Rehasher } from './rehash'
 import type { SourceContext, StoredAccount } from './row'
 import { Validator } from './validate'
 
-/** One login that takes the long way. */
-export interface Login {
-  sent: Credentials
-  attempt: Attempt
-  /** The name as the sources look it up. */
-  name: string
-  /** The cache's version when the user was looked up. */
-  version: number
-}
-
-interface Outcome {
-  matches: boolean
-  /** Where the cache holds this login. */
-  cached?: CachedLogin | undefined
-}
+export type { Login }
 
 export class UserSources {
   readonly cache: LoginCache
   readonly finder: UserFinder | undefined
   readonly rehasher: Rehasher | undefined
   readonly validator: Validator | CachedValidator | undefined
+  readonly #hasher: PacedHasher
+  /** False where no header could ever be in the cache, which saves each request a digest. */
   readonly #cachesHeaders: boolean
-  /** Equal logins share one hash. The first of them whose turn comes starts it. */
-  readonly #sharedHashes = new Map<string, { logins: number, outcome?: Promise<Outcome> }>()
 
   constructor (
-    private readonly settings: Settings, private readonly lists: UserList[], private readonly context: SourceContext
+    private readonly settings: Settings,
+    private readonly lists: UserList[],
+    context: SourceContext
   ) {
     const { findUser, rehash, validate, timeout } = settings
-    const limits = withDefaults(CacheSchema, settings.cache === false ? { max: 0 } : settings.cache)
+    const cacheOptions = settings.cache === false ? { max: 0 } : settings.cache
+    const limits = withDefaults(CacheSchema, cacheOptions)
     this.cache = new LoginCache(limits)
-    this.finder = findUser && new UserFinder(findUser, timeout, context)
-    this.rehasher = this.finder && isObject(rehash) ? new Rehasher(rehash, this.finder, context) : undefined
+    this.#hasher = new PacedHasher(this.cache, context, (name) => this.lookupName(name))
 
-    const direct = validate && new Validator(validate, timeout, context)
-    const keyOf = limits.validate
-    this.validator = direct && keyOf !== false ? new CachedValidator(direct, this.cache, keyOf, settings) : direct
+    if (findUser !== undefined) {
+      this.finder = new UserFinder(findUser, timeout, context)
+      if (isObject(rehash)) this.rehasher = new Rehasher(rehash, this.finder, context)
+    }
+    if (validate !== undefined) {
+      const validator = new Validator(validate, timeout, context)
+      this.validator = limits.validate === false
+        ? validator
+        : new CachedValidator(validator, this.cache, limits.validate, settings)
+    }
 
-    const hasOthers = lists.some(({ findPrepared }) => findPrepared === undefined) || findUser !== undefined
-    this.#cachesHeaders = limits.max > 0 && (hasOthers || keyOf !== false)
+    const areAllPrepared = lists.every((list) => list.findPrepared !== undefined)
+    const needsCache = !areAllPrepared || findUser !== undefined || limits.validate !== false
+    this.#cachesHeaders = needsCache && limits.max > 0
   }
 
-  /** Knows a header that has logged in, or that carries a listed plain password, without decoding it. */
+  /** Finds a header that has logged in, or that has a listed plain password, without parsing it. */
   findHeader (attempt: Attempt): KnownHeader | undefined {
     const { header } = attempt
     if (typeof header !== 'string' || header.length > MAX_HEADER_LENGTH) return undefined
+
     const prepared = this.lists[0]?.findPrepared?.(header)
     if (prepared !== undefined || !this.#cachesHeaders) return prepared
+
     attempt.headerDigest = keyedDigest(header)
     return this.cache.getHeader(attempt.headerDigest)
   }
@@ -76,6 +72,7 @@ export class UserSources {
     return lookupName(username, this.settings.caseSensitiveUsernames)
   }
 
+  /** Looks in `users`, and then in the password file. */
   findListed (name: string): StoredAccount | undefined {
     for (const list of this.lists) {
       const account = list.find(name)
@@ -84,111 +81,89 @@ export class UserSources {
     return undefined
   }
 
-  /** Whether the same name may be another account under another host, which only a callback can make it. */
+  /** Whether the name may be another account under another host. Only a callback can make it so. */
   hostMatters (name: string): boolean {
-    return (this.finder ?? this.validator) !== undefined && this.findListed(name) === undefined
+    const hasCallback = this.finder !== undefined || this.validator !== undefined
+    return hasCallback && this.findListed(name) === undefined
   }
 
-  /** Checks the password against an account's stored secret. */
-  async verify (login: Login, account: StoredAccount | undefined): Promise<Account | Reason> {
-    const { cache } = this
-    const { name, attempt, sent: { username, password } } = login
-    // An unknown name pays for a hash too, or the reply's timing would list our users.
-    const secret = account?.secret ?? this.#decoy
-    const isSlow = secret?.format.slow === true
-    const outcome: Outcome = isSlow
-      ? await this.#hash(login, secret, account)
-      : { matches: secret !== undefined && matchesFast(password, secret) }
-    if (account === undefined) return 'unknown-user'
+  /** Checks the password against an account's stored secret. `found` is undefined for an unknown name. */
+  async verify (login: Login, found: StoredAccount | undefined): Promise<Account | Reason> {
+    let account = found
+    // There is another round only if the stored secret has changed during this one.
+    while (true) {
+      const outcome = await this.#checkPassword(login, account)
+      if (account === undefined) return 'unknown-user'
 
-    // While the hash waited for its turn, the file may have changed, or the app may have invalidated the name.
-    const { version } = cache
-    const names = [name, account.user.username]
-    const listed = this.findListed(name)
-    const isOutdated = account.isShared || cache.wasInvalidated(names, login.version)
-    const current = listed ?? (isOutdated ? await this.finder?.find(name, attempt) : account)
-    if (typeof current !== 'object') return current ?? 'unknown-user'
-    if (current.secret?.text !== account.secret?.text) return this.verify({ ...login, version }, current)
+      // While the hash waited for a worker, the account may have been changed or removed.
+      const { version } = this.cache
+      const listed = this.findListed(login.name)
+      const current = listed ?? await this.#currentRow(login, account)
+      if (current === undefined) return 'unknown-user'
+      if (typeof current === 'string') return current
 
-    if (!outcome.matches || current.secret === undefined) return 'wrong-password'
-    if (!current.enabled) return 'disabled'
-
-    // An API key is sent as the name, and must take the long way, which keeps it out of logs.
-    const digest = password === '' ? undefined : attempt.headerDigest
-    // A fast format is cached only for its header, and only from a list: a row's plain password must not stay.
-    const cached = !isSlow && listed !== undefined && digest !== undefined
-      ? cache.add({ slot: name, names, proof: digest, secret }, version)
-      : outcome.cached
-    if (cached !== undefined) cache.addHeader(cached, { digest, username, name })
-    if (listed === undefined) this.rehasher?.afterLogin(name, current, attempt, () => login.sent)
-    return current
+      login = { ...login, version }
+      if (current.secret?.text === account.secret?.text) {
+        return this.#conclude(login, current, outcome)
+      }
+      account = current
+    }
   }
 
-  /** For a refusal that took no hash. Beside users with slow hashes, its speed would tell which names have none. */
+  /** For a refusal that took no hash. Its speed would tell which names have no slow hash. */
   async hashDecoy (login: Login): Promise<void> {
-    const decoy = this.#decoy
-    if (decoy?.format.slow === true) await this.#hash(login, decoy, undefined)
+    const decoy = this.#decoy()
+    if (decoy?.format.slow === true) await this.#hasher.check(login, decoy)
   }
 
-  get #decoy (): Secret | undefined {
-    const decoys = [...this.lists, this.finder].flatMap((source) => source?.decoy ?? [])
-    return decoys.find(({ format }) => format.slow) ?? decoys[0]
+  #checkPassword (login: Login, account: StoredAccount | undefined): Outcome | Promise<Outcome> {
+    // An unknown name is checked against a decoy, or the reply's timing would list our users.
+    const secret = account?.secret ?? this.#decoy()
+    if (secret === undefined) return { matches: false }
+    if (secret.format.slow) return this.#hasher.check(login, secret, account)
+    return { matches: matchesFast(login.sent.password, secret) }
   }
 
-  async #hash (login: Login, secret: Secret, account: StoredAccount | undefined): Promise<Outcome> {
-    const { cache } = this
-    const { name, attempt, version, sent: { password } } = login
-    const client = clientOf(attempt)
-    this.context.proxyTrust.watch(attempt)
-    if (!isHashable(password)) return { matches: false }
-
-    // A disabled user's right password must never get faster than a wrong one, so it is kept as a refusal.
-    const mayAdmit = account?.secret === secret && account.enabled
-    // A database may match many spellings to one account. Names hold no line breaks, so the slot is unambiguous.
-    const ownName = account === undefined ? name : this.lookupName(account.user.username)
-    const slot = `${ownName}\n${secret.text}\n${mayAdmit}`
-    const spellings = spellingsOf(password)
-    const proofs = spellings.map((spelling) => keyedDigestOf(slot, spelling))
-    // A refusal goes by the name as it was asked for. Otherwise it would be quick in other spellings of known names.
-    const question = keyedDigestOf(name, slot, password)
-
-    function askCache (): Outcome | undefined {
-      const cached = cache.get(slot)
-      const isKnown = cached !== undefined && isFresh(cached) && proofs.includes(cached.proof)
-      return isKnown ? { matches: true, cached } : cache.getRefusal(question)
-    }
-
-    async function hash (run: Run): Promise<Outcome> {
-      const proof = proofs[await run({ kind: 'verify', spellings, hash: secret.text })]
-      const matches = proof !== undefined
-      if (!matches || !mayAdmit) return cache.addRefusal(question, matches)
-      return { matches, cached: cache.add({ slot, names: [name, ownName], proof, secret }, version) }
-    }
-
-    // An address that has logged in needs no turn, nor does a right password for a name that no one is guessing at.
-    // A guesser gets one quick answer, and then waits like anyone.
-    const cached = cache.get(slot)
-    const mayAsk = cached !== undefined && cache.mayAsk(cached, client)
-    const known = mayAsk || !cache.limits.pace ? askCache() : undefined
-    known?.cached?.trusted?.set(client, true)
-    // The wrong password that someone else keeps sending may be a secret too.
-    if (known !== undefined && cached?.trusted?.has(client) !== false) return known
-    const isGuess = mayAsk && !proofs.includes(cached.proof)
-    if (isGuess) cache.noteGuess(cached, client)
-    attempt.isDisproved ||= isGuess
-
-    // All others ask the cache only when a worker is free for them, so each password that it lacks costs a whole hash.
-    const shared = this.#sharedHashes.get(question) ?? { logins: 0 }
-    if (shared.logins++ === 0) this.#sharedHashes.set(question, shared)
-    try {
-      const atTurn = (run: Run): Outcome | Promise<Outcome> => askCache() ?? (shared.outcome ??= hash(run))
-      const outcome = await this.context.pool.inTurn(client, atTurn, onLeaveOf(attempt.request))
-      outcome.cached?.trusted?.set(client, true)
-      if (isGuess) cache.payForGuess(slot)
-      return outcome
-    } finally {
-      const isOver = --shared.logins === 0 || shared.outcome !== undefined
-      if (isOver && this.#sharedHashes.get(question) === shared) this.#sharedHashes.delete(question)
-    }
+  #decoy (): Secret | undefined {
+    const sources = [...this.lists, this.finder]
+    const decoys = sources.flatMap((source) => source?.decoy ?? [])
+    return decoys.find((decoy) => decoy.format.slow) ?? decoys[0]
   }
+
+  /** Asks `findUser` if the name has just left a list, or if the app has invalidated it. */
+  #currentRow (login: Login, account: StoredAccount): Found | Promise<Found> {
+    const names = [login.name, account.user.username]
+    const isOutdated = account.isShared || this.cache.wasInvalidated(names, login.version)
+    return isOutdated ? this.finder?.find(login.name, login.attempt) : account
+  }
+
+  #conclude (login: Login, account: StoredAccount, outcome: Outcome): Account | Reason {
+    const { name, attempt, sent } = login
+    const { secret } = account
+    if (!outcome.matches || secret === undefined) return 'wrong-password'
+    if (!account.enabled) return 'disabled'
+
+    // A fast format is cached only from a list: a row's plain password must not stay in memory.
+    const isListed = account.isShared
+    const cached = isListed && !secret.format.slow ? this.#cacheFast(login, account) : outcome.cached
+    if (cached !== undefined) {
+      const digest = cacheableDigestOf(login)
+      this.cache.addHeader(cached, { digest, username: sent.username, name })
+    }
+    if (!isListed) this.rehasher?.afterLogin(name, account, attempt, () => sent)
+    return account
+  }
+
+  /** Such an entry saves no hash. It is there so that the header need not be parsed again. */
+  #cacheFast (login: Login, { user, secret }: StoredAccount): CachedLogin | undefined {
+    const proof = cacheableDigestOf(login)
+    if (proof === undefined) return undefined
+    const names = [login.name, user.username]
+    return this.cache.add({ key: login.name, names, proof, secret }, login.version)
+  }
+}
+
+/** An API key is sent as the name. Its header is not cached, since a cached name may be logged. */
+function cacheableDigestOf ({ sent, attempt }: Login): string | undefined {
+  return sent.password === '' ? undefined : attempt.headerDigest
 }
