@@ -85,7 +85,9 @@ export class LoginCache {
     return this.#invalidations.count
   }
 
-  /** It may have expired. Its header admits until the next sweep, so guesses must still be paced. */
+  /**
+   * It may have expired. Its header admits until the next sweep, so guesses must still be paced.
+   */
   get (key: string): CachedLogin | undefined {
     return this.#logins.get(key)
   }

@@ -6,7 +6,7 @@ const HIDDEN = '[redacted]'
 const MAX_LENGTH = 4000
 const MAX_CAUSES = 3
 
-/** A name or a key as a message may show it. People paste `name:password` and hashes where a name belongs. */
+/** A name as a message may show it. People paste `name:password` and hashes where one belongs. */
 export function printable (key: string): string {
   const [name = ''] = key.split(':', 1)
   if (looksLikeHash(name) || startsLikeHash(key)) return '(a hash)'
@@ -30,21 +30,29 @@ export function encodingsOf (secret: string): string[] {
   ])
 }
 
-/** A very short secret goes only where it stands alone: taking each "e" out of a message would spell it out. */
+/** A very short secret goes only where it stands alone: hiding each "e" would spell it out. */
 function markSecret (text: string, secret: string): string {
-  return text.replaceAll(/^\w{1,3}$/.test(secret) ? new RegExp(`\\b${secret}\\b`, 'g') : secret, '\0')
+  const isVeryShort = /^\w{1,3}$/.test(secret)
+  const pattern = isVeryShort ? new RegExp(`\\b${secret}\\b`, 'g') : secret
+  return text.replaceAll(pattern, '\0')
 }
 
 function redact (text: string, secrets: readonly string[]): string {
-  const longestFirst = secrets.filter((secret) => secret !== '').sort((a, b) => b.length - a.length)
-  // Each place is marked with a NUL first, so that no secret is searched for inside "[redacted]".
-  const marked = longestFirst.reduce(markSecret, replaceHashes(text, '\0'))
+  const longestFirst = secrets
+    .filter((secret) => secret !== '')
+    .sort((a, b) => b.length - a.length)
+
+  // Each match is marked with a NUL first, so that no secret is searched for inside "[redacted]".
+  let marked = replaceHashes(text, '\0')
+  for (const secret of longestFirst) {
+    marked = markSecret(marked, secret)
+  }
   return marked.slice(0, MAX_LENGTH).replaceAll('\0', HIDDEN)
 }
 
 /**
- * An error of the app's as it may be logged: only its name, code, message and stack, less `secrets` and any hash.
- * Its other fields hold queries and request bodies.
+ * An error of the app's as it may be logged: only its name, code, message and stack, less `secrets`
+ * and any hash. Its other fields may hold queries and request bodies.
  */
 export function safeCause (thrown: unknown, secrets: readonly string[]): Error {
   try {
@@ -55,13 +63,19 @@ export function safeCause (thrown: unknown, secrets: readonly string[]): Error {
 }
 
 function redactedCopy (thrown: unknown, secrets: readonly string[], depth: number): Error {
-  const { name, code, message = thrown, stack, cause } = Object(thrown) as Record<string, unknown>
-  const text = typeof message === 'string' ? redact(message, secrets) : `a value of type ${typeof thrown} was thrown`
-  const error = new Error(text)
+  const fields: Record<string, unknown> = Object(thrown)
+  const { name, code, message = thrown, stack, cause } = fields
+  const text = typeof message === 'string'
+    ? redact(message, secrets)
+    : `a value of type ${typeof thrown} was thrown`
+
+  const error: Error & { code?: string } = new Error(text)
   error.stack = typeof stack === 'string' ? redact(stack, secrets) : ''
   if (typeof name === 'string') error.name = redact(name, secrets)
+  if (typeof code === 'string') error.code = redact(code, secrets)
   if (cause !== undefined && depth < MAX_CAUSES) {
-    Object.defineProperty(error, 'cause', { value: redactedCopy(cause, secrets, depth + 1) })
+    const value = redactedCopy(cause, secrets, depth + 1)
+    Object.defineProperty(error, 'cause', { value })
   }
-  return typeof code === 'string' ? Object.assign(error, { code: redact(code, secrets) }) : error
+  return error
 }

@@ -1,30 +1,48 @@
+// A decoy is the secret that an unknown name is checked against, so that it takes as long to refuse
+// as a known one. Whether a password matches it is never used.
 import { PLAIN, plain } from './formats/plain'
 import { parseHash, type Secret } from './secret'
 
-/** What a source is assumed to hold until it has shown a hash: what `hashPassword` writes, of no known password. */
+/** Some libraries vary the rounds from hash to hash, which makes kinds without end. */
+const MAX_KINDS = 100
+
+/** For a source that has shown no hash yet: what `hashPassword` writes, of no known password. */
 export const ASSUMED_DECOY = parseHash(`$2b$10$${'.'.repeat(53)}`) as Secret
-// A row's own plain password must not stay in memory as the decoy.
+
+/** A row's own plain password must not stay in memory as the decoy. */
 const PLAIN_DECOY = parseHash(`${PLAIN}stands for any password`) as Secret
 
-/** Counts the kinds of secret in a source, to find the one that an unknown name should pay for. */
+/** The secrets of one format and cost. */
+interface Kind {
+  example: Secret
+  count: number
+}
+
+function isBetter (kind: Kind, than: Kind): boolean {
+  const isSlow = kind.example.format.slow
+  if (isSlow !== than.example.format.slow) return isSlow
+  return kind.count > than.count
+}
+
+/** Counts the kinds of secret in a source, to find the best decoy. */
 export class DecoyTally {
-  readonly #kinds = new Map<string, { secret: Secret, count: number }>()
-  #best: { secret: Secret, count: number } | undefined
+  readonly #kinds = new Map<string, Kind>()
+  #best: Kind | undefined
 
   add (secret: Secret): void {
     const key = secret.format.name + secret.cost.join()
-    const kind = this.#kinds.get(key) ?? { secret: secret.format === plain ? PLAIN_DECOY : secret, count: 0 }
-    // Some libraries vary the rounds from hash to hash.
-    if (this.#kinds.size < 100) this.#kinds.set(key, kind)
+    const example = secret.format === plain ? PLAIN_DECOY : secret
+    const kind = this.#kinds.get(key) ?? { example, count: 0 }
+    if (this.#kinds.size < MAX_KINDS) this.#kinds.set(key, kind)
+
     kind.count++
-    const best = this.#best ?? kind
-    const isSameSpeed = secret.format.slow === best.secret.format.slow
-    const wins = isSameSpeed ? kind.count > best.count : secret.format.slow
-    this.#best = wins ? kind : best
+    if (this.#best === undefined || isBetter(kind, this.#best)) {
+      this.#best = kind
+    }
   }
 
-  /** The commonest slow kind, else the commonest fast one. Whether a password matches it is never used. */
+  /** The commonest slow kind, else the commonest fast one. */
   get decoy (): Secret | undefined {
-    return this.#best?.secret
+    return this.#best?.example
   }
 }

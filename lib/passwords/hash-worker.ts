@@ -13,20 +13,36 @@ export type Task =
 
 export const NO_MATCH = -1
 
-/** `verify` gives the index of the spelling that matches, or `NO_MATCH`; `create` gives the hash. */
+/**
+ * `create` gives the hash. `verify` gives the index of the spelling that matches, or `NO_MATCH`.
+ */
 export type Result<T extends Task> = T extends { kind: 'create' } ? string : number
 
 export default async function work (task: Task): Promise<string | number> {
-  if (task.kind === 'ping') return 0
-  if (task.kind === 'create') {
-    const { algorithm, password, cost } = task
-    if (algorithm === 'bcrypt') return createBcrypt(password, cost)
-    return algorithm === 'argon2id' ? createArgon2id(password, cost) : createShaCrypt(algorithm, password, cost)
+  switch (task.kind) {
+    case 'ping':
+      return 0
+    case 'create':
+      return create(task.algorithm, task.password, task.cost)
+    case 'verify':
+      return verify(task.spellings, task.hash)
   }
-  const secret = parseHash(task.hash)
+}
+
+function create (algorithm: Algorithm, password: string, cost: number): string | Promise<string> {
+  if (algorithm === 'bcrypt') return createBcrypt(password, cost)
+  if (algorithm === 'argon2id') return createArgon2id(password, cost)
+  return createShaCrypt(algorithm, password, cost)
+}
+
+async function verify (spellings: string[], hash: string): Promise<number> {
+  const secret = parseHash(hash)
   if (typeof secret === 'string') return NO_MATCH
+
   // No early exit: a disabled user's right password must take as long as a wrong one.
   const results = []
-  for (const spelling of task.spellings) results.push(await matches(spelling, secret))
+  for (const spelling of spellings) {
+    results.push(await matches(spelling, secret))
+  }
   return results.indexOf(true)
 }

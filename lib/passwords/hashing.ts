@@ -1,3 +1,4 @@
+// `hashPassword`, `verifyPassword` and `needsRehash`, and the check of their options.
 import { errorCodes, invalidOption } from '../core/errors'
 import { isObject } from '../core/objects'
 import { hasControl } from '../core/text'
@@ -6,7 +7,9 @@ import { MAX_BCRYPT_BYTES, MAX_BCRYPT_COST } from './formats/bcrypt'
 import { MAX_ROUNDS, MIN_ROUNDS } from './formats/crypt'
 import { type Algorithm, NO_MATCH } from './hash-worker'
 import { runInPool } from './pool'
-import { isHashable, matchesFast, MAX_PASSWORD_BYTES, parseHash, type Secret, spellingsOf } from './secret'
+import {
+  isHashable, matchesFast, MAX_PASSWORD_BYTES, parseHash, type Secret, spellingsOf
+} from './secret'
 
 /** How to hash a password. */
 export interface HashOptions {
@@ -29,11 +32,17 @@ export type HashSettings = Required<HashOptions>
 export const ALGORITHMS = Object.keys(COSTS) as Algorithm[]
 
 export function resolveHashOptions (options: HashOptions): HashSettings {
-  if (!isObject(options) || Object.keys(options).some((key) => key !== 'algorithm' && key !== 'cost')) {
-    throw invalidOption('options', 'must be an object with only "algorithm" and "cost", such as { cost: 12 }.')
+  const isKnown = (key: string): boolean => key === 'algorithm' || key === 'cost'
+  if (!isObject(options) || !Object.keys(options).every(isKnown)) {
+    throw invalidOption('options', 'must be an object with only "algorithm" and "cost", ' +
+      'such as { cost: 12 }.')
   }
+
   const { algorithm = 'bcrypt' } = options
-  if (!ALGORITHMS.includes(algorithm)) throw invalidOption('algorithm', `must be one of ${ALGORITHMS.join(', ')}.`)
+  if (!ALGORITHMS.includes(algorithm)) {
+    throw invalidOption('algorithm', `must be one of ${ALGORITHMS.join(', ')}.`)
+  }
+
   const { usual, min, max } = COSTS[algorithm]
   const { cost = usual } = options
   if (!Number.isInteger(cost) || cost < min || cost > max) {
@@ -44,28 +53,39 @@ export function resolveHashOptions (options: HashOptions): HashSettings {
 
 /** Why a password cannot be hashed with an algorithm, or undefined if it can. */
 export function problemWithPassword (password: string, algorithm: Algorithm): string | undefined {
-  if (typeof password !== 'string' || password === '') return 'The password must be a string that is not empty.'
+  if (typeof password !== 'string' || password === '') {
+    return 'The password must be a string that is not empty.'
+  }
   if (hasControl(password)) {
     return 'The password has a line break or another control character, which no client may send.'
   }
   const composed = password.normalize('NFC')
-  if (!isHashable(composed)) return `The password is longer than ${MAX_PASSWORD_BYTES} bytes. Choose a shorter one.`
+  if (!isHashable(composed)) {
+    return `The password is longer than ${MAX_PASSWORD_BYTES} bytes. Choose a shorter one.`
+  }
   if (algorithm === 'bcrypt' && Buffer.byteLength(composed) > MAX_BCRYPT_BYTES) {
-    return 'bcrypt reads only the first 72 bytes, and the password is longer. Use the algorithm argon2id.'
+    return 'bcrypt reads only the first 72 bytes, and the password is longer. ' +
+      'Use the algorithm argon2id.'
   }
   return undefined
 }
 
 /** Whether a stored secret has another algorithm, or a lower cost, than wanted. */
-export function isOutdated ({ format, cost: [cost = 0, memory = 0] }: Secret, wanted: HashSettings): boolean {
-  if (format.name !== wanted.algorithm) return true
+export function isOutdated (secret: Secret, wanted: HashSettings): boolean {
+  if (secret.format.name !== wanted.algorithm) return true
+  const [cost = 0, memory = 0] = secret.cost
   if (wanted.algorithm !== 'argon2id') return cost < wanted.cost
-  return memory < ARGON2_MEMORY_KIB || cost * memory < wanted.cost * ARGON2_MEMORY_KIB
+
+  // More memory makes up for fewer passes.
+  if (memory < ARGON2_MEMORY_KIB) return true
+  return cost * memory < wanted.cost * ARGON2_MEMORY_KIB
 }
 
 function readHash (hash: string): Secret {
   const secret = typeof hash === 'string' ? parseHash(hash) : 'must be a string.'
-  if (typeof secret === 'string') throw new errorCodes.FST_BASIC_AUTH_INVALID_HASH(`hash: ${secret}`)
+  if (typeof secret === 'string') {
+    throw new errorCodes.FST_BASIC_AUTH_INVALID_HASH(`hash: ${secret}`)
+  }
   return secret
 }
 
@@ -86,7 +106,9 @@ export async function hashPassword (password: string, options: HashOptions = {})
  * Checks a password against a hash in any supported format. Rejects if the hash is not one.
  *
  * @example
- * if (await verifyPassword(oldPassword, row.passwordHash)) await changePassword(row, newPassword)
+ * if (await verifyPassword(oldPassword, row.passwordHash)) {
+ *   await changePassword(row, newPassword)
+ * }
  */
 export async function verifyPassword (password: string, hash: string): Promise<boolean> {
   const secret = readHash(hash)
@@ -95,14 +117,19 @@ export async function verifyPassword (password: string, hash: string): Promise<b
   }
   if (!secret.format.slow) return matchesFast(password, secret)
   if (!isHashable(password)) return false
-  return await runInPool({ kind: 'verify', spellings: spellingsOf(password), hash: secret.text }) !== NO_MATCH
+
+  const spellings = spellingsOf(password)
+  const matchedSpelling = await runInPool({ kind: 'verify', spellings, hash: secret.text })
+  return matchedSpelling !== NO_MATCH
 }
 
 /**
- * Whether a hash has another algorithm, or a lower cost, than `hashPassword` would use with these options.
+ * Whether a hash has another algorithm, or a lower cost, than these options ask for.
  *
  * @example
- * if (needsRehash(row.passwordHash, { cost: 12 })) row.passwordHash = await hashPassword(password, { cost: 12 })
+ * if (needsRehash(row.passwordHash, { cost: 12 })) {
+ *   row.passwordHash = await hashPassword(password, { cost: 12 })
+ * }
  */
 export function needsRehash (hash: string, options: HashOptions = {}): boolean {
   const wanted = resolveHashOptions(options)

@@ -9,9 +9,9 @@ const sha256: (text: string) => string = typeof crypto.hash === 'function'
   : (text) => crypto.createHash('sha256').update(text).digest('binary')
 
 /**
- * A digest under this process's secret. No client can compute one, so comparing or looking up digests in variable
- * time tells a client nothing. It is not an HMAC, which costs five times as much: these digests must never leave the
- * process, where length extension would matter.
+ * A digest under this process's secret. No client can compute one, so comparing or looking up
+ * digests in variable time tells a client nothing. It is not an HMAC, which costs five times as
+ * much. So these digests must never leave the process, where length extension would matter.
  */
 export function keyedDigest (text: string): string {
   return sha256(SECRET + text)

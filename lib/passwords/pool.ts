@@ -1,5 +1,5 @@
-// The process's one pool of hash workers, and its queue. Client addresses take turns at the workers,
-// so that a flood from one address holds up no other for long.
+// The process's one pool of hash workers, and its queue. Client addresses take turns at the
+// workers, so that a flood from one address holds up no other for long.
 import { channel } from 'node:diagnostics_channel'
 import { availableParallelism } from 'node:os'
 import { clearTimeout, setTimeout } from 'node:timers'
@@ -39,7 +39,9 @@ export interface ShareOptions {
   warn: (message: string) => void
 }
 
-/** The client for the app's calls of `hashPassword` and `verifyPassword`, which are never refused. */
+/**
+ * The client for the app's calls of `hashPassword` and `verifyPassword`, which are never refused.
+ */
 const OWN_CALLS = 'own calls'
 
 /** Waiting is cheap, so there is room for every parallel request of a user's first login. */
@@ -72,7 +74,9 @@ function warnOfNoWorker (message: string): void {
   else share.options.warn(message)
 }
 
-/** The highest `pool.threads` of any registration. By default, one core is left to the event loop. */
+/**
+ * The highest `pool.threads` of any registration. By default, one core is left to the event loop.
+ */
 function threadLimit (): number {
   let limit = 0
   for (const { options } of shares) {
@@ -91,7 +95,7 @@ function hasFreeWorker (): boolean {
   return running.size < threadLimit()
 }
 
-function waitForTurn<T> (waiter: Waiter, share: PoolShare | undefined, atTurn: AtTurn<T>): Promise<T> {
+function waitForTurn<T> (waiter: Waiter, atTurn: AtTurn<T>, share?: PoolShare): Promise<T> {
   const { client, onLeave } = waiter
   const maxQueue = share?.options.maxQueue ?? Infinity
   const deadline = hashesStarted + Math.max(1, maxQueue)
@@ -144,7 +148,9 @@ function refuse (job: Job, reason: 'busy' | 'unavailable'): void {
   job.reject(new CheckFailed(reason))
 }
 
-/** Refuses the client with the most jobs, or a flood that fills the queue would shut everyone out. */
+/**
+ * Refuses the client with the most jobs, or a flood that fills the queue would shut everyone out.
+ */
 function shedLoad (): void {
   let longest: readonly Job[] = []
   for (const jobs of queue.lists()) {
@@ -181,7 +187,7 @@ function stopWorkersLater (): void {
 }
 
 export function runInPool<T extends Task> (task: T): Promise<Result<T>> {
-  return waitForTurn({ client: OWN_CALLS }, undefined, (run) => run(task))
+  return waitForTurn({ client: OWN_CALLS }, (run) => run(task))
 }
 
 /** One registration's share of the pool. The workers stop when the last share is released. */
@@ -201,7 +207,7 @@ export class PoolShare {
   /** Calls `atTurn` when a worker is free for the waiter. Rejects if that takes too long. */
   inTurn<T> (waiter: Waiter, atTurn: AtTurn<T>): Promise<T> {
     if (this.isClosed) return Promise.reject(new CheckFailed('unavailable'))
-    return waitForTurn(waiter, this, atTurn)
+    return waitForTurn(waiter, atTurn, this)
   }
 
   /** A server closes only once its requests are answered, and must not work off a flood first. */

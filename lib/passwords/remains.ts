@@ -1,5 +1,6 @@
-// What is left of a hash after a shell, a Compose file or a dotenv loader has expanded its "$" signs. Taken for a plain
-// password, such a remnant is easy to guess. No list of them can be complete, which is why `base64:` exists.
+// What is left of a hash after a shell, a Compose file or a dotenv loader has expanded its "$"
+// signs. Taken for a plain password, such a remnant is easy to guess. No list of them can be
+// complete, which is why `base64:` exists.
 
 /** What `$0` expands to: the name of a shell or of a script. */
 const PROGRAM_NAME = String.raw`(?:[\w./-]*/|-)?(?:(?:ba|da|z|k)?sh|[\w-]+\.sh)`
@@ -19,7 +20,8 @@ const REMAINS = [
   /=19(\$?m)?=\d+,[tp]=\d/,
   /^=\d{4,10}[./A-Za-z0-9]*$/,
   /^=\d+,r=\d+,p=\d/,
-  // What stands before the first "$" in Django's and Werkzeug's formats, and after "$pbkdf2" in passlib's.
+  // What stands before the first "$" in Django's and Werkzeug's formats, and after "$pbkdf2" in
+  // passlib's.
   /^(pbkdf2[_:]sha\d|bcrypt_sha256|bcrypt[aby]\d|scrypt\d*([+/].*)?==$|-sha(256|512))/,
   // A whole hash, still in its quotes or with its escapes.
   /^[\s"'\\$]+(\$[156y]\\?\$.*\$|\{S?SHA\d*\})/

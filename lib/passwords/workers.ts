@@ -5,15 +5,22 @@ import work, { type Task } from './hash-worker'
 
 export const MAX_THREADS = 128
 
-function fixFor (error: unknown): string {
-  const { code } = Object(error) as NodeJS.ErrnoException
-  return code === 'ERR_ACCESS_DENIED'
-    ? "Node's permission model forbids it: start Node with --allow-worker, and let it read node_modules."
+const IDLE_TIMEOUT_MS = 30_000
+
+function warningFor (error: unknown): string {
+  const { code }: NodeJS.ErrnoException = Object(error)
+  const fix = code === 'ERR_ACCESS_DENIED'
+    ? "Node's permission model forbids it: " +
+      'start Node with --allow-worker, and let it read node_modules.'
     : 'If this app is bundled, mark "fastify-basic-guard" as external.'
+  return `The hash worker could not be loaded, so passwords are hashed on the event loop. ${fix}`
 }
 
-/** The worker threads. They start at first need, and an idle one does not keep the process alive. */
+/**
+ * The worker threads. They start at first need, and an idle one does not keep the process alive.
+ */
 export class Workers {
+  /** Resolves to undefined where no worker can be loaded. */
   #starting: Promise<Piscina | undefined> | undefined
   #stopping: Promise<unknown> = Promise.resolve()
   #hasWarned = false
@@ -21,13 +28,16 @@ export class Workers {
   constructor (private readonly warn: (message: string) => void) {}
 
   async run (task: Task): Promise<string | number> {
-    const threads = await (this.#starting ??= this.#start())
+    this.#starting ??= this.#start()
+    const threads = await this.#starting
     return threads === undefined ? work(task) : threads.run(task)
   }
 
   /** Resolves once all threads have ended, also those of an earlier call. It never rejects. */
   async stop (): Promise<void> {
-    const destroyed = this.#starting?.then((threads) => threads?.destroy()).catch(() => {})
+    const destroyed = this.#starting
+      ?.then((threads) => threads?.destroy())
+      .catch(() => {})
     this.#starting = undefined
     this.#stopping = this.#stopping.then(() => destroyed)
     await this.#stopping
@@ -46,9 +56,7 @@ export class Workers {
         this.#starting = undefined
         throw error
       }
-      if (!this.#hasWarned) {
-        this.warn(`The hash worker could not be loaded, so passwords are hashed on the event loop. ${fixFor(error)}`)
-      }
+      if (!this.#hasWarned) this.warn(warningFor(error))
       this.#hasWarned = true
       return undefined
     }
@@ -64,16 +72,19 @@ export class Workers {
       minThreads: 1,
       // Our own queue decides how many tasks run at once.
       maxThreads: MAX_THREADS,
-      idleTimeout: 30_000,
+      idleTimeout: IDLE_TIMEOUT_MS,
       // Flags such as `--input-type` would break a worker.
       execArgv: [],
       recordTiming: false
     })
-    // Piscina never ends its async resource, which holds nothing open, but which Jest lists as an open handle.
+
+    // Piscina never ends its async resource, which holds nothing open, but which Jest lists as an
+    // open handle.
     threads.emitDestroy()
     // An idle worker's death fails no task, and Piscina replaces it.
     threads.on('error', () => {})
-    // It stops replacing workers once one dies while starting, and the task that waited for it would hang.
+    // It stops replacing workers once one dies while starting, and the task that waited for it
+    // would hang.
     threads.on('workerDestroy', () => setImmediate(() => {
       if (threads.threads.length === 0 && threads.queueSize > 0) this.stop()
     }))

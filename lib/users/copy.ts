@@ -14,7 +14,9 @@ import { forwardingPrototype, isCollection } from './stand-in'
 /** The copier that made a callback's user. What `enrich` adds must go through the same one. */
 const copiers = new WeakMap<BasicAuthUser, DataCopier>()
 
-/** `request.user`, where no callback has run. Most users have no nested object, and skip the search. */
+/**
+ * `request.user`, where no callback has run. Most users have no nested object, and skip the search.
+ */
 export function requestUserOf ({ user, shape }: Account): BasicAuthUser {
   if (shape === 'bare') {
     return { username: user.username, roles: user.roles.slice(), claims: {} }

@@ -11,26 +11,39 @@ import { weakHashWarning, type WeakUser } from './weak'
 
 function noticeAbout ({ users }: PasswordFile, place: string): Notice | undefined {
   if (users.size === 0) return fileNotice('warn', `${place}: the file has no users.`)
-  const weak = [...users.values()].filter(({ secret }) => secret?.format.weak) as WeakUser[]
+
+  const weak: WeakUser[] = []
+  for (const { username, secret } of users.values()) {
+    if (secret?.format.weak === true) weak.push({ username, secret })
+  }
   if (weak.length === 0) return undefined
   return { code: 'WEAK_PASSWORD', severity: 'warn', message: weakHashWarning(place, weak) }
 }
 
+/**
+ * A watched file has several versions while an edit may still be half written, the newest first.
+ */
 export class FileUsers implements UserList {
   readonly #passwords: WatchedFile<PasswordFile>
   readonly #groups: WatchedFile<GroupFile> | undefined
   /** The accounts that were asked for since either file last changed. */
   readonly #found = new Map<string, StoredAccount>()
 
-  constructor ({ path, groups, watch }: HtpasswdOptions, caseSensitive: boolean, warnings: Warnings) {
+  constructor (options: HtpasswdOptions, caseSensitive: boolean, warnings: Warnings) {
+    const { path, groups, watch } = options
     this.#passwords = new WatchedFile(path, (lines, place) => {
       const file = parseHtpasswd(lines, caseSensitive)
       return { ...file, notice: noticeAbout(file, place) }
     }, warnings)
+
     if (groups !== undefined) {
       this.#groups = new WatchedFile(groups, (lines) => parseGroups(lines, caseSensitive), warnings)
     }
-    if (watch) for (const file of [this.#passwords, this.#groups]) file?.watch(() => this.#found.clear())
+    if (watch) {
+      const onChange = (): void => this.#found.clear()
+      this.#passwords.watch(onChange)
+      this.#groups?.watch(onChange)
+    }
   }
 
   find (name: string): StoredAccount | undefined {
@@ -38,7 +51,8 @@ export class FileUsers implements UserList {
   }
 
   get decoy (): Secret | undefined {
-    return this.#passwords.versions.find(({ decoy }) => decoy !== undefined)?.decoy
+    const file = this.#passwords.versions.find(({ decoy }) => decoy !== undefined)
+    return file?.decoy
   }
 
   close (): void {
@@ -47,12 +61,21 @@ export class FileUsers implements UserList {
   }
 
   #lookUp (name: string): StoredAccount | undefined {
-    const line = this.#passwords.versions.find(({ users }) => users.has(name))?.users.get(name)
-    if (line === undefined) return undefined
-    const roles = new Set(this.#groups?.versions.flatMap(({ roles }) => [...roles.get(name) ?? []]))
-    const user = { username: line.username, roles: [...roles], claims: {} }
-    const account = { ...bareAccountOf(user), isShared: true, secret: line.secret }
+    const file = this.#passwords.versions.find(({ users }) => users.has(name))
+    const entry = file?.users.get(name)
+    if (entry === undefined) return undefined
+
+    const user = { username: entry.username, roles: this.#rolesOf(name), claims: {} }
+    const account = { ...bareAccountOf(user), isShared: true, secret: entry.secret }
     this.#found.set(name, account)
     return account
+  }
+
+  #rolesOf (name: string): string[] {
+    const roles = new Set<string>()
+    for (const file of this.#groups?.versions ?? []) {
+      for (const role of file.roles.get(name) ?? []) roles.add(role)
+    }
+    return [...roles]
   }
 }

@@ -1,5 +1,7 @@
 // The `findUser` option.
-import { badResult, type Callback, callApp, mayTakeSignal, type ThrownRefusal } from '../core/app-callback'
+import {
+  badResult, type Callback, callApp, mayTakeSignal, type ThrownRefusal
+} from '../core/app-callback'
 import type { Attempt, OnLeave } from '../core/attempt'
 import { invalidOption } from '../core/errors'
 import { isObject } from '../core/objects'
@@ -7,7 +9,9 @@ import { onLeaveOf } from '../http/client'
 import type { FindUser, FoundUser } from '../options/callbacks'
 import { printable } from '../passwords/conceal'
 import { ASSUMED_DECOY, DecoyTally } from '../passwords/decoy'
-import { isLockedHash, isLockedPassword, parseHash, parseSecret, type Problem, type Secret } from '../passwords/secret'
+import {
+  isLockedHash, isLockedPassword, parseHash, parseSecret, type Problem, type Secret
+} from '../passwords/secret'
 import { fieldsOf, isSecretName } from './fields'
 import { asBadResult, RowReader, type SourceContext, type StoredAccount } from './row'
 import { weakHashWarning } from './weak'
@@ -16,24 +20,39 @@ import { weakHashWarning } from './weak'
 export type Found = StoredAccount | ThrownRefusal | undefined
 
 function textOf (column: unknown): string {
+  if (typeof column === 'string') return column
+  if (column === undefined || column === null) return ''
   // A binary column gives a buffer.
-  const text = column instanceof Uint8Array ? Buffer.from(column).toString() : column ?? ''
-  if (typeof text === 'string') return text
+  if (column instanceof Uint8Array) return Buffer.from(column).toString()
   throw invalidOption('', '"passwordHash" and "password" must be strings or null.')
+}
+
+/** Empty if the row has none. */
+function hashIn (row: FoundUser): string {
+  const hasPassword = (row.password ?? '') !== ''
+  const column = row.passwordHash ?? (hasPassword ? undefined : row.password_hash)
+  // A CHAR column pads with spaces.
+  return textOf(column).trim()
 }
 
 /** Gives undefined where the row admits no one. */
 function parseStored (row: FoundUser, known: Secret | undefined): Secret | Problem | undefined {
-  const hasPassword = row.password !== undefined && row.password !== null && row.password !== ''
-  // A CHAR column pads with spaces.
-  const hash = textOf(row.passwordHash ?? (hasPassword ? undefined : row.password_hash)).trim()
-  const stored = hash === '' ? textOf(row.password) : hash
-  if (stored === known?.stored) return known
-  if (hash !== '') return isLockedHash(hash) ? undefined : parseHash(hash)
-  return stored === '' || isLockedPassword(stored) ? undefined : parseSecret(stored)
+  const hash = hashIn(row)
+  if (hash !== '') {
+    if (hash === known?.stored) return known
+    return isLockedHash(hash) ? undefined : parseHash(hash)
+  }
+
+  const password = textOf(row.password)
+  if (password === known?.stored) return known
+  if (password === '' || isLockedPassword(password)) return undefined
+  return parseSecret(password)
 }
 
-const nameIn = ({ credentials }: Attempt, name: string): string => credentials?.password === '' ? 'an API key' : name
+/** With an empty password, the name is an API key, and must stay out of messages. */
+function nameForMessages ({ credentials }: Attempt, name: string): string {
+  return credentials?.password === '' ? 'an API key' : name
+}
 
 export class UserFinder {
   readonly #tally = new DecoyTally()
@@ -42,7 +61,11 @@ export class UserFinder {
   readonly #takesSignal: boolean
   #hasWarnedOfWeakHash = false
 
-  constructor (private readonly findUser: FindUser, timeout: number, private readonly context: SourceContext) {
+  constructor (
+    private readonly findUser: FindUser,
+    timeout: number,
+    private readonly context: SourceContext
+  ) {
     this.#callback = { name: 'findUser', timeout, hint: 'Return null for an unknown name.' }
     this.#rows = new RowReader('findUser', context.warnings)
     this.#takesSignal = mayTakeSignal(findUser, 3)
@@ -53,44 +76,57 @@ export class UserFinder {
     return this.#tally.decoy ?? ASSUMED_DECOY
   }
 
-  /** `knownSecret` is the hash that this header matched before. A row that still has it is not parsed again. */
-  find (name: string, attempt: Attempt, knownSecret?: Secret, onLeave?: OnLeave): Promise<Found> {
+  /**
+   * `known` is the hash that this login matched before. If the row still has it, it is not parsed.
+   */
+  find (name: string, attempt: Attempt, known?: Secret, onLeave?: OnLeave): Promise<Found> {
     const { request } = attempt
     return callApp(
       this.#callback,
       (signal) => this.findUser.call(this.context.instance, name, request, signal),
-      (row) => this.#accountOf(row, name, attempt, knownSecret),
+      (row) => this.#accountOf(row, name, attempt, known),
       this.#takesSignal ? onLeave ?? onLeaveOf(request) : undefined
     )
   }
 
-  #accountOf (row: unknown, name: string, attempt: Attempt, knownSecret?: Secret): StoredAccount | undefined {
+  #accountOf (row: unknown, name: string, attempt: Attempt, known?: Secret): Found {
     if (row === null || row === undefined || row === false) return undefined
     if (!isObject(row) || Array.isArray(row) || row instanceof Error) {
       throw badResult('findUser', row, 'Return one user, or null.')
     }
+
     try {
-      const secret = parseStored(row, knownSecret)
+      const secret = parseStored(row, known)
       if (typeof secret === 'string') throw invalidOption('', secret)
-      if (secret === undefined) this.#noteUnreadColumn(row)
-      else if (secret !== knownSecret) this.#noteSecret(secret, nameIn(attempt, name))
+
+      if (secret === undefined) {
+        this.#warnOfMissingHash(row)
+      } else if (secret !== known) {
+        this.#noteSecret(secret, nameForMessages(attempt, name))
+      }
       return this.#rows.accountOf(row, name, secret)
     } catch (error) {
-      throw asBadResult(error, `findUser("${printable(nameIn(attempt, name))}")`)
+      const shownName = printable(nameForMessages(attempt, name))
+      throw asBadResult(error, `findUser("${shownName}")`)
     }
   }
 
   #noteSecret (secret: Secret, username: string): void {
     this.#tally.add(secret)
     if (!secret.format.weak || this.#hasWarnedOfWeakHash) return
+
     this.#hasWarnedOfWeakHash = true
-    this.context.warnings.once('WEAK_PASSWORD', weakHashWarning('findUser', [{ username, secret }]))
+    const warning = weakHashWarning('findUser', [{ username, secret }])
+    this.context.warnings.once('WEAK_PASSWORD', warning)
   }
 
-  #noteUnreadColumn (row: object): void {
+  #warnOfMissingHash (row: object): void {
     if ('passwordHash' in row || 'password' in row || 'password_hash' in row) return
+
     const column = Object.keys(fieldsOf(row)).find(isSecretName)
-    const fix = column === undefined ? 'Add it.' : `If the hash is in "${printable(column)}", return it by that name.`
+    const fix = column === undefined
+      ? 'Add it.'
+      : `If the hash is in "${printable(column)}", return it by that name.`
     this.#rows.warn(`a row with no "passwordHash", so its user cannot log in. ${fix}`)
   }
 }

@@ -6,7 +6,10 @@ import type { StoredAccount } from './row'
 export interface UserList {
   /** Gives the same object for as long as the account is unchanged. */
   find: (name: string) => StoredAccount | undefined
-  /** What an unknown name should pay for. */
+  /**
+   * The secret that an unknown name is checked against, so that it takes as long as a known one.
+   */
   readonly decoy: Secret | undefined
+  /** Only for a few users with plain passwords. */
   readonly findPrepared?: FindHeader | undefined
 }

@@ -1,4 +1,6 @@
-// A listed plain password is in memory anyway. So is the header that carries it, which then needs no digest.
+// For a few plain passwords, the `Authorization` headers are built at the start, and a request's
+// header is compared with them as it is. That saves its digest, about 6% of a request. The
+// passwords are in memory anyway, so the headers give nothing more away.
 import { timingSafeEqual } from 'node:crypto'
 import { parseHeader } from '../http/header'
 import type { Settings } from '../options/settings'
@@ -11,33 +13,64 @@ const MAX_USERS = 4
 
 export type FindHeader = (header: string) => KnownHeader | undefined
 
-function prepare (name: string, account: StoredAccount, settings: Settings): Array<[string, KnownHeader]> {
-  const { user: { username }, secret, enabled } = account
+interface Prepared {
+  text: string
+  known: KnownHeader
+}
+
+function prepare (name: string, account: StoredAccount, settings: Settings): Prepared | undefined {
+  const { secret, enabled } = account
+  const { username } = account.user
   const password = secret?.text.slice(PLAIN.length) ?? ''
-  const text = `Basic ${Buffer.from(username + settings.separator + password).toString('base64')}`
-  // The parser has the last word on what a header means. An API key takes the long way, which keeps it out of logs.
+  // With an empty password, the name is an API key, and a known header's name may be logged.
+  if (!enabled || password === '') return undefined
+
+  const credentials = Buffer.from(username + settings.separator + password)
+  const text = `Basic ${credentials.toString('base64')}`
+
+  // Under options such as `encoding`, the parser may read this header as another login.
   const parsed = parseHeader(text, settings)
-  const isUsable = typeof parsed !== 'string' && parsed.username === username && parsed.password === password
-  if (!isUsable || !enabled || password === '') return []
-  return [[text, { digest: undefined, username, name, login: { secret, expires: Infinity, trusted: undefined } }]]
+  if (typeof parsed === 'string') return undefined
+  if (parsed.username !== username || parsed.password !== password) return undefined
+
+  const login = { secret, expires: Infinity, trusted: undefined }
+  return { text, known: { digest: undefined, username, name, login } }
 }
 
 /** Gives undefined unless the list is a few users with plain passwords. */
-export function prepareHeaders (accounts: Map<string, StoredAccount>, settings: Settings): FindHeader | undefined {
+export function prepareHeaders (
+  accounts: Map<string, StoredAccount>,
+  settings: Settings
+): FindHeader | undefined {
   if (accounts.size > MAX_USERS) return undefined
-  if ([...accounts.values()].some(({ secret }) => secret?.format !== plain)) return undefined
-  const prepared = [...accounts].flatMap(([name, account]) => prepare(name, account, settings))
 
-  // All are padded to one size, so that the time of a comparison tells nothing of a password's length.
-  const size = Math.max(0, ...prepared.map(([text]) => text.length))
-  const headers = prepared.map(([text, known]) => ({ text, known, bytes: Buffer.alloc(size, text.padEnd(size, '\0')) }))
+  const headers: Prepared[] = []
+  for (const [name, account] of accounts) {
+    if (account.secret?.format !== plain) return undefined
+    const prepared = prepare(name, account, settings)
+    if (prepared !== undefined) headers.push(prepared)
+  }
+  return finderOf(headers)
+}
+
+function finderOf (headers: Prepared[]): FindHeader {
+  // All are padded to one size, so that the time of a comparison tells nothing of their lengths.
+  const lengths = headers.map(({ text }) => text.length)
+  const size = Math.max(0, ...lengths)
+  const padded = headers.map(({ text, known }) => {
+    const bytes = Buffer.alloc(size, text.padEnd(size, '\0'))
+    return { text, known, bytes }
+  })
+
+  // One buffer serves all requests. `Buffer`'s own `fill` would check its arguments each time.
   const given = Buffer.alloc(size)
   const wipe = Uint8Array.prototype.fill.bind(given, 0)
 
   return (header) => {
     given.write(header, 'latin1')
-    // Writing cuts a longer header short, so one that passes is compared in full. Its sender knows the password.
-    const found = headers.find(({ bytes, text }) => timingSafeEqual(given, bytes) && header === text)
+    // The buffer cuts a longer header short, so a match is confirmed on the whole text. Only
+    // someone who knows the password gets that far, so this need not take constant time.
+    const found = padded.find(({ bytes, text }) => timingSafeEqual(given, bytes) && header === text)
     wipe()
     return found?.known
   }

@@ -1,4 +1,4 @@
-// The `rehash` option: after a good login, an outdated hash is made anew while the password is at hand.
+// The `rehash` option: after a good login, an outdated hash is made anew from the password at hand.
 import type { Attempt, OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import { BoundedMap, without } from '../core/objects'
@@ -6,28 +6,42 @@ import type { Credentials } from '../core/user'
 import type { RehashOptions } from '../options/parts'
 import { encodingsOf, safeCause } from '../passwords/conceal'
 import { bcrypt, MAX_BCRYPT_BYTES } from '../passwords/formats/bcrypt'
-import { type HashSettings, isOutdated, problemWithPassword, resolveHashOptions } from '../passwords/hashing'
+import {
+  type HashSettings, isOutdated, problemWithPassword, resolveHashOptions
+} from '../passwords/hashing'
 import { keyedDigestOf } from '../passwords/keyed-digest'
 import type { Secret } from '../passwords/secret'
 import { requestUserOf } from './copy'
-import type { Found, UserFinder } from './find-user'
+import type { UserFinder } from './find-user'
 import type { SourceContext, StoredAccount } from './row'
 
-const RETRY_AFTER = 600_000
+const RETRY_AFTER_MS = 600_000
+const MAX_REMEMBERED = 100_000
 
-/** All rehashing takes its turns in the pool as one client, so that it holds up no login for long. */
-const POOL_CLIENT = 'rehash'
+/** All rehashing queues in the pool as one client, so that it holds up no login for long. */
+const WAITER = { client: 'rehash' }
 
-/** The client has its reply by the time that the row is read again, and its leaving must not abort that. */
+/** The client has its reply before the row is read again, and its leaving must not abort that. */
 const NEVER_LEAVES: OnLeave = () => () => {}
 
 const FAILED = 'rehash.save or findUser failed, so a user keeps the old hash. ' +
   'It is tried again at a login in ten minutes.'
 
+/** A login whose hash is to be replaced. */
+interface Rehash {
+  name: string
+  id: unknown
+  old: Secret
+  password: string
+  attempt: Attempt
+}
+
 export class Rehasher {
   readonly #wanted: HashSettings
-  /** When each old hash may next be tried. A replica may show it for a while after it has been replaced. */
-  readonly #nextTry = new BoundedMap<string, number>(100_000)
+  /**
+   * When each old hash may next be tried. A replica may show it for a while after it is replaced.
+   */
+  readonly #nextTry = new BoundedMap<string, number>(MAX_REMEMBERED)
 
   constructor (
     private readonly options: RehashOptions,
@@ -38,42 +52,80 @@ export class Rehasher {
   }
 
   /** Call it once the password has matched. It returns at once. */
-  afterLogin (name: string, account: StoredAccount, attempt: Attempt, sent: () => Credentials | undefined): void {
+  afterLogin (
+    name: string,
+    account: StoredAccount,
+    attempt: Attempt,
+    readCredentials: () => Credentials | undefined
+  ): void {
     const { user, secret } = account
     if (secret === undefined || !isOutdated(secret, this.#wanted)) return
-    const key = keyedDigestOf(user.username, String(user.id), secret.stored)
-    if ((this.#nextTry.get(key) ?? 0) > Date.now()) return
-    const { password = '' } = sent() ?? {}
-    if (password === '') return
-    this.#nextTry.set(key, Infinity)
 
-    const findAgain = (): Promise<Found> => this.finder.find(name, attempt, secret, NEVER_LEAVES)
-    setImmediate(() => this.#replace(user.id, secret, password, findAgain).catch((error) => {
-      this.#nextTry.set(key, Date.now() + RETRY_AFTER)
-      // The pool was full, or the app has closed.
-      if (error instanceof CheckFailed && error.message === '') return
-      const given = secret.stored.replace(/^\{PLAIN\}/, '')
-      this.context.warnings.report('REHASH', FAILED, 'error', safeCause(error, [...encodingsOf(password), given]))
-    }))
+    const key = keyedDigestOf(user.username, String(user.id), secret.stored)
+    const nextTry = this.#nextTry.get(key) ?? 0
+    if (nextTry > Date.now()) return
+
+    const password = readCredentials()?.password ?? ''
+    if (password === '') return
+
+    this.#nextTry.set(key, Infinity)
+    const rehash = { name, id: user.id, old: secret, password, attempt }
+    setImmediate(async () => {
+      try {
+        await this.#replace(rehash)
+      } catch (error) {
+        this.#nextTry.set(key, Date.now() + RETRY_AFTER_MS)
+        this.#report(error, rehash)
+      }
+    })
   }
 
-  async #replace (id: unknown, old: Secret, password: string, findAgain: () => Promise<Found>): Promise<void> {
+  async #replace (rehash: Rehash): Promise<void> {
     const { instance, pool, warnings } = this.context
-    // bcrypt has checked no more than 72 bytes, so the rest of such a password may be wrong.
-    const isUnproven = old.format === bcrypt && Buffer.byteLength(password) >= MAX_BCRYPT_BYTES
-    const problem = isUnproven
-      ? 'bcrypt has verified only the first 72 bytes of the password. Have the user set it again.'
-      : problemWithPassword(password, this.#wanted.algorithm)
-    if (problem !== undefined) return warnings.once('REHASH', `rehash left a hash as it is. ${problem}`)
+    const problem = this.#problemWith(rehash)
+    if (problem !== undefined) {
+      warnings.once('REHASH', `rehash left a hash as it is. ${problem}`)
+      return
+    }
 
-    const task = { kind: 'create', password: password.normalize('NFC'), ...this.#wanted } as const
-    const hash = await pool.inTurn({ client: POOL_CLIENT }, (run) => run(task))
+    const password = rehash.password.normalize('NFC')
+    const task = { kind: 'create', password, ...this.#wanted } as const
+    const hash = await pool.inTurn(WAITER, (run) => run(task))
 
-    // This very request may have set a new password or locked the account, and saving would undo that.
     // An app that is closing may have closed its database.
-    const current = pool.isClosing ? undefined : await findAgain()
-    if (typeof current !== 'object' || current.secret?.stored !== old.stored || pool.isClosing) return
-    const isSameRow = String(current.user.id) === String(id)
-    if (isSameRow) await this.options.save.call(instance, requestUserOf(current), hash, old.stored)
+    if (pool.isClosing) return
+    const account = await this.#findUnchanged(rehash)
+    if (account === undefined || pool.isClosing) return
+    await this.options.save.call(instance, requestUserOf(account), hash, rehash.old.stored)
+  }
+
+  #problemWith ({ old, password }: Rehash): string | undefined {
+    if (old.format === bcrypt && Buffer.byteLength(password) >= MAX_BCRYPT_BYTES) {
+      return 'bcrypt has verified only the first 72 bytes of the password. ' +
+        'Have the user set it again.'
+    }
+    return problemWithPassword(password, this.#wanted.algorithm)
+  }
+
+  /**
+   * The login's own request may have set a new password or locked the account. `save` would undo
+   * it.
+   */
+  async #findUnchanged ({ name, id, old, attempt }: Rehash): Promise<StoredAccount | undefined> {
+    const account = await this.finder.find(name, attempt, old, NEVER_LEAVES)
+    if (typeof account !== 'object') return undefined
+
+    const isSameRow = String(account.user.id) === String(id)
+    const isSameHash = account.secret?.stored === old.stored
+    return isSameRow && isSameHash ? account : undefined
+  }
+
+  #report (error: unknown, { old, password }: Rehash): void {
+    const isPoolFullOrClosed = error instanceof CheckFailed && error.message === ''
+    if (isPoolFullOrClosed) return
+
+    const stored = old.stored.replace(/^\{PLAIN\}/, '')
+    const cause = safeCause(error, [...encodingsOf(password), stored])
+    this.context.warnings.report('REHASH', FAILED, 'error', cause)
   }
 }

@@ -1,4 +1,4 @@
-// Reads what a source says about a user.
+// Turns a row, as `users`, `findUser`, `validate` or `enrich` gives it, into an account.
 import type { FastifyInstance } from 'fastify'
 import { CheckFailed, errorCodes, invalidOption } from '../core/errors'
 import { isObject, isPlainObject } from '../core/objects'
@@ -14,7 +14,7 @@ import type { PoolShare } from '../passwords/pool'
 import type { Secret } from '../passwords/secret'
 import { compileSchedule } from '../rules/schedule'
 import { copyInto } from './copy'
-import { booleanOf, fieldsOf, isFlatValue, kindOfField, shapeWith } from './fields'
+import { booleanOf, type FieldKind, fieldsOf, isFlatValue, kindOfField, shapeWith } from './fields'
 
 /** An account whose password the plugin checks. */
 export interface StoredAccount extends Account {
@@ -23,7 +23,7 @@ export interface StoredAccount extends Account {
   enabled: boolean
 }
 
-/** What the sources borrow from their registration. */
+/** What the sources need of their registration. */
 export interface SourceContext {
   instance: FastifyInstance
   pool: PoolShare
@@ -31,23 +31,39 @@ export interface SourceContext {
   proxyTrust: ProxyTrust
 }
 
-const ENABLED_IS_UNDEFINED = '"enabled" as undefined, which admits the user. The name of its column may be misspelt. ' +
-  'Give true or false, or leave it out.'
-const ENABLED_IS_UNCLEAR = 'an "enabled" that is neither a yes nor a no, so the user is refused. Give true or false.'
+const ENABLED_IS_UNDEFINED = '"enabled" as undefined, which admits the user. ' +
+  'The name of its column may be misspelt. Give true or false, or leave it out.'
+const ENABLED_IS_UNCLEAR = 'an "enabled" that is neither a yes nor a no, ' +
+  'so the user is refused. Give true or false.'
 
 const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
 
-/** With this inside `for…in`, V8 walks an object's own fields without making a list of them, as each request must. */
+/** With this inside `for…in`, V8 walks a row's fields without making a list of them per request. */
 const hasOwn = Object.prototype.hasOwnProperty
 
 /** The account of a user with nothing but a name and roles. */
 export function bareAccountOf (user: BasicAuthUser): StoredAccount {
   return {
-    user, instance: undefined, schedule: undefined, shape: 'bare', isShared: false, secret: undefined, enabled: true
+    user,
+    instance: undefined,
+    schedule: undefined,
+    shape: 'bare',
+    isShared: false,
+    secret: undefined,
+    enabled: true
   }
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string'
+function isText (value: unknown): boolean {
+  return typeof value === 'string'
+}
+
+/** Whether a row has methods, getters or hidden fields, which a list of its fields would miss. */
+function isInstance (row: object): boolean {
+  // Comparing the constructor is quicker than asking for the prototype, and settles most rows.
+  const isPlain = row.constructor === Object || isPlainObject(row)
+  return !isPlain || 'toJSON' in row
+}
 
 function rolesOf ({ roles }: UserFields): string[] {
   if (roles === undefined || roles === null) return []
@@ -63,28 +79,42 @@ function claimsOf ({ claims }: UserFields): Record<string, unknown> {
 
 function scheduleOf ({ schedule }: UserFields): Schedule | undefined {
   if (schedule === undefined || schedule === null) return undefined
-  return compileSchedule(check(ScheduleSchema, schedule, ['.schedule']), '.schedule')
+  const checked = check(ScheduleSchema, schedule, ['.schedule'])
+  return compileSchedule(checked, '.schedule')
 }
 
-/** What would stop the start in an option refuses one request in a callback's result. `path` names the result. */
+/**
+ * A bad field stops the start if it is in an option. In a callback's result it refuses one request,
+ * so this converts the error. `path` names the result.
+ */
 export function asBadResult (error: unknown, path: string): unknown {
   const isBadField = error instanceof errorCodes.FST_BASIC_AUTH_INVALID_OPTIONS
   return isBadField ? new CheckFailed('bad-result', path + error.message) : error
 }
 
-/** Reads the rows of one source. It throws `INVALID_OPTIONS`, with a path that starts at the row. */
+/** Reads the rows of one source. It throws `INVALID_OPTIONS`, with a path from the row on. */
 export class RowReader {
-  constructor (private readonly source: string, private readonly warnings: Warnings) {}
+  constructor (
+    private readonly source: string,
+    private readonly warnings: Warnings
+  ) {}
 
   /** `name` stands in where the row has none. */
   accountOf (row: UserFields, name: string, secret?: Secret): StoredAccount {
     const username = row.username ?? name
     if (typeof username !== 'string') throw invalidOption('.username', 'must be a string.')
+
     const user: BasicAuthUser = { username, roles: rolesOf(row), claims: claimsOf(row) }
-    const shape = shapeWith(user.claims, this.#addFields(user, row, secret))
-    const showsAll = (row.constructor === Object || isPlainObject(row)) && !('toJSON' in row)
-    const instance = showsAll ? undefined : row
-    return { user, instance, schedule: scheduleOf(row), shape, isShared: false, secret, enabled: this.isEnabled(row) }
+    const shapeOfFields = this.#addFields(user, row, secret)
+    return {
+      user,
+      instance: isInstance(row) ? row : undefined,
+      schedule: scheduleOf(row),
+      shape: shapeWith(user.claims, shapeOfFields),
+      isShared: false,
+      secret,
+      enabled: this.isEnabled(row)
+    }
   }
 
   /** Adds what `enrich` has returned. It changes neither the user's name nor the id. */
@@ -106,26 +136,33 @@ export class RowReader {
     }
   }
 
-  /**
-   * Gives the user the row's own fields, and its id unless there is one. A copy of the stored hash stays out.
-   * Returns their shape.
-   */
+  /** Gives the user the row's id and its other fields, and returns their shape. */
   #addFields (user: Pick<BasicAuthUser, 'id'>, row: UserFields, secret?: Secret): Shape {
     const { id } = row
-    if (id !== undefined && id !== null) user.id ??= id
-    const extended = user as Record<string, unknown>
-    // A field may equal a plain password by chance, and the rules must still see it.
-    const hash = secret?.format === plain ? undefined : secret?.stored
-    const fields = fieldsOf(row)
+    if (id !== undefined && id !== null) user.id = id
     let shape: Shape = user.id === undefined ? 'bare' : 'flat'
+
+    // A second copy of the stored hash stays out. A field that equals a plain password may do so by
+    // chance, and the rules must still see it.
+    const hash = secret?.format === plain ? undefined : secret?.stored
+    const target: Record<string, unknown> = user
+    const fields = fieldsOf(row)
+
     for (const name in fields) {
       if (!hasOwn.call(fields, name)) continue
       const kind = kindOfField(name)
       const value = fields[name]
-      if (kind === 'reserved' || (hash !== undefined && value === hash)) continue
-      if (kind === 'enables' || kind === 'disables') this.#noteIgnored(row, name, kind, value)
-      extended[name] = value
-      if (shape !== 'deep') shape = kind !== 'secret' && isFlatValue(value) ? 'flat' : 'deep'
+      if (kind === 'reserved') continue
+      if (hash !== undefined && value === hash) continue
+
+      if (kind === 'enables' || kind === 'disables') {
+        this.#warnIfIgnored(row, name, kind, value)
+      }
+      target[name] = value
+      if (shape !== 'deep') {
+        const isFlat = kind !== 'secret' && isFlatValue(value)
+        shape = isFlat ? 'flat' : 'deep'
+      }
     }
     return shape
   }
@@ -133,15 +170,19 @@ export class RowReader {
   /** Only a clear yes enables: `'false'`, `'0'` and `'N'` are all truthy. */
   isEnabled (row: UserFields): boolean {
     const { enabled } = row
-    if (enabled === undefined && 'enabled' in row) this.warn(ENABLED_IS_UNDEFINED)
-    const answer = enabled === undefined || booleanOf(enabled)
+    if (enabled === undefined) {
+      if ('enabled' in row) this.warn(ENABLED_IS_UNDEFINED)
+      return true
+    }
+    const answer = booleanOf(enabled)
     if (answer === undefined) this.warn(ENABLED_IS_UNCLEAR)
     return answer === true
   }
 
-  #noteIgnored (row: UserFields, name: string, kind: 'enables' | 'disables', value: unknown): void {
-    const wouldRefuse = booleanOf(value) === (kind === 'disables')
-    if (!wouldRefuse || row.enabled !== undefined) return
+  /** Warns of a field such as `active: false`, which refuses no one. */
+  #warnIfIgnored (row: UserFields, name: string, kind: FieldKind, value: unknown): void {
+    const refusingValue = kind === 'disables'
+    if (booleanOf(value) !== refusingValue || row.enabled !== undefined) return
     this.warn(`a user whom "${clip(name, 40)}" seems to shut out, but only "enabled" does that. ` +
       'Set "enabled" from it, or to true if the user may log in.')
   }

@@ -1,7 +1,9 @@
 import type { OnLeave } from '../core/attempt'
 import type { Answer } from './validate'
 
-/** One call of `validate` that equal logins share. It is aborted once all their clients have left. */
+/**
+ * One call of `validate` that equal logins share. It is aborted once all their clients have left.
+ */
 export class SharedCall {
   readonly #answer: Promise<Answer>
   #clients = 0

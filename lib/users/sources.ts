@@ -87,7 +87,10 @@ export class UserSources {
     return hasCallback && this.findListed(name) === undefined
   }
 
-  /** Checks the password against an account's stored secret. `found` is undefined for an unknown name. */
+  /**
+   * Checks the password against an account's stored secret. `found` is undefined for an unknown
+   * name.
+   */
   async verify (login: Login, found: StoredAccount | undefined): Promise<Account | Reason> {
     let account = found
     // There is another round only if the stored secret has changed during this one.
@@ -145,7 +148,9 @@ export class UserSources {
 
     // A fast format is cached only from a list: a row's plain password must not stay in memory.
     const isListed = account.isShared
-    const cached = isListed && !secret.format.slow ? this.#cacheFast(login, account) : outcome.cached
+    const cached = isListed && !secret.format.slow
+      ? this.#cacheFast(login, account)
+      : outcome.cached
     if (cached !== undefined) {
       const digest = cacheableDigestOf(login)
       this.cache.addHeader(cached, { digest, username: sent.username, name })

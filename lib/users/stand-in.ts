@@ -5,6 +5,7 @@ import { isObject, isPlainObject } from '../core/objects'
 import { fieldsOf } from './fields'
 
 type Fields = Record<string, unknown>
+type Collection = unknown[] | Set<unknown> | Map<unknown, unknown>
 
 /** Whether a getter or a field of the original must read as undefined. */
 type Hides = (name: string, value: unknown) => boolean
@@ -36,7 +37,7 @@ export function forwardingPrototype (original: object, hides: Hides): object {
   })
 }
 
-export function isCollection (value: unknown): value is unknown[] | Set<unknown> | Map<unknown, unknown> {
+export function isCollection (value: unknown): value is Collection {
   return Array.isArray(value) || value instanceof Set || value instanceof Map
 }
 

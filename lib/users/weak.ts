@@ -10,27 +10,38 @@ export interface WeakUser {
   secret: Secret
 }
 
+function describe ({ username, secret }: WeakUser): string {
+  const format = secret.format.name.replace(/[{}]/g, '')
+  return `${printable(username)} (${format})`
+}
+
 /** The one warning for a source's weak hashes. */
-export function weakHashWarning (place: string, users: readonly WeakUser[]): string {
-  const describe = ({ username, secret }: WeakUser): string =>
-    `${printable(username)} (${secret.format.name.replace(/[{}]/g, '')})`
+export function weakHashWarning (source: string, users: readonly WeakUser[]): string {
   const named = users.slice(0, MAX_NAMED).map(describe).join(', ')
-  const rest = users.length > MAX_NAMED ? ` and ${users.length - MAX_NAMED} more` : ''
-  return `${place}: weak password formats, quick to crack if they leak: ${named}${rest}. ` +
+  const unnamed = users.length - MAX_NAMED
+  const rest = unnamed > 0 ? ` and ${unnamed} more` : ''
+  return `${source}: weak password formats, quick to crack if they leak: ${named}${rest}. ` +
     'Set these passwords again with "npx fastify-basic-guard".'
 }
 
 /** Why a plain password may have been meant as a hash. The text never quotes it. */
-export function doubtAboutPassword (password: string, isFromEnvironment: boolean): string | undefined {
-  // MD5, SHA-1, SHA-256 and SHA-512. In BASIC_AUTH_PASSWORD, the longer ones are mostly `openssl rand -hex`.
-  const digestLengths = isFromEnvironment ? [32] : [32, 40, 64, 128]
-  if (digestLengths.includes(password.length) && /^[0-9a-f]+$/i.test(password)) {
-    return 'this password looks like a digest in hex, but it has no prefix, so the text itself is the password. ' +
-      'For a digest, put {SHA}, {SHA256} or {SHA512} before it. For a password or a token, put {PLAIN} before it.'
+export function doubtAboutPassword (password: string, isFromEnv: boolean): string | undefined {
+  // MD5, SHA-1, SHA-256 and SHA-512. In a variable, the longer ones are mostly `openssl rand -hex`.
+  const digestLengths = isFromEnv ? [32] : [32, 40, 64, 128]
+  const isHex = /^[0-9a-f]+$/i.test(password)
+  if (isHex && digestLengths.includes(password.length)) {
+    return 'this password looks like a digest in hex, but it has no prefix, ' +
+      'so the text itself is the password. ' +
+      'For a digest, put {SHA}, {SHA256} or {SHA512} before it. ' +
+      'For a password or a token, put {PLAIN} before it.'
   }
+
   const mayBeRemains = password.length < MIN_LENGTH || /^[./][./A-Za-z0-9]*$/.test(password)
-  if (!isFromEnvironment || !mayBeRemains) return undefined
-  return 'BASIC_AUTH_PASSWORD is very short, or starts with "." or "/", so it may be what a shell or a dotenv loader ' +
-    'left of a hash. Set BASIC_AUTH_PASSWORD_HASH to what "npx fastify-basic-guard hash --env" prints. ' +
-    'If it is the password, put {PLAIN} before it.'
+  if (isFromEnv && mayBeRemains) {
+    return 'BASIC_AUTH_PASSWORD is very short, or starts with "." or "/", ' +
+      'so it may be what a shell or a dotenv loader left of a hash. ' +
+      'Set BASIC_AUTH_PASSWORD_HASH to what "npx fastify-basic-guard hash --env" prints. ' +
+      'If it is the password, put {PLAIN} before it.'
+  }
+  return undefined
 }

@@ -12,14 +12,19 @@ const library = (): typeof import('bcryptjs') => require('bcryptjs')
 const BASE64_DIGITS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/'
 const BCRYPT_DIGITS = `./${BASE64_DIGITS.slice(0, -2)}`
 
-/** AdonisJS writes bcrypt as a PHC string, in ordinary base64. Its version is the code of the letter after "$2". */
+/**
+ * AdonisJS writes bcrypt as a PHC string, in ordinary base64. Its version is the code of the letter
+ * after "$2".
+ */
 const PHC_STRING = /^\$bcrypt\$(?:v=(9[78])\$)?r=(\d\d?)\$([A-Za-z0-9+/]{22})\$([A-Za-z0-9+/]{31})$/
 
 function inUsualForm (hash: string): string {
   const match = PHC_STRING.exec(hash)
   if (match === null) return hash
   const [, version = '97', cost = '', salt = '', digest = ''] = match
-  const digits = [...salt, ...digest].map((digit) => BCRYPT_DIGITS.charAt(BASE64_DIGITS.indexOf(digit)))
+  const digits = [...salt, ...digest]
+    .map((digit) => BASE64_DIGITS.indexOf(digit))
+    .map((value) => BCRYPT_DIGITS.charAt(value))
   return `$2${String.fromCharCode(Number(version))}$${cost.padStart(2, '0')}$${digits.join('')}`
 }
 
@@ -49,8 +54,16 @@ export const djangoBcryptSha256: Format = {
   read (hash) {
     const inner = bcrypt.read(hash.slice('bcrypt_sha256$'.length))
     if (typeof inner === 'string') return inner
-    return { ...inner, matches: (password) => inner.matches(createHash('sha256').update(password).digest('hex')) }
+    return {
+      cost: inner.cost,
+      matches (password) {
+        const hex = createHash('sha256').update(password).digest('hex')
+        return inner.matches(hex)
+      }
+    }
   }
 }
 
-export const createBcrypt = (password: string, cost: number): Promise<string> => library().hash(password, cost)
+export function createBcrypt (password: string, cost: number): Promise<string> {
+  return library().hash(password, cost)
+}

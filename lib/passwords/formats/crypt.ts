@@ -1,5 +1,5 @@
-// MD5-crypt and SHA-crypt, as glibc and OpenSSL compute them. They are built here on `node:crypto` because the
-// `unixcrypt` package gets passwords wrong whose length is a multiple of the digest's.
+// MD5-crypt and SHA-crypt, as glibc and OpenSSL compute them. They are built here on `node:crypto`
+// because the `unixcrypt` package gets passwords wrong whose length is a multiple of the digest's.
 import { createHash, randomBytes } from 'node:crypto'
 import { damaged, type Format, sameBytes, tooCostly } from './format'
 
@@ -26,22 +26,34 @@ function perBit (length: number, ifSet: Buffer, ifClear: Buffer): Buffer[] {
   return parts
 }
 
-function stretch (algorithm: string, start: Buffer, key: Buffer, salt: Buffer, rounds: number): Buffer {
+function stretch (
+  algorithm: string,
+  start: Buffer,
+  key: Buffer,
+  salt: Buffer,
+  rounds: number
+): Buffer {
   let state = start
   for (let round = 0; round < rounds; round++) {
     const [first, last] = round % 2 === 1 ? [key, state] : [state, key]
-    state = digest(algorithm, [first, round % 3 === 0 ? NOTHING : salt, round % 7 === 0 ? NOTHING : key, last])
+    const saltPart = round % 3 === 0 ? NOTHING : salt
+    const keyPart = round % 7 === 0 ? NOTHING : key
+    state = digest(algorithm, [first, saltPart, keyPart, last])
   }
   return state
 }
 
-/** Takes the bytes in `order` three at a time, and writes each group from its lowest six bits up. */
+/**
+ * Takes the bytes in `order` three at a time, and writes each group from its lowest six bits up.
+ */
 function encode (bytes: Buffer, order: readonly number[]): Buffer {
   let text = ''
   for (let start = 0; start < order.length; start += 3) {
     const group = order.slice(start, start + 3)
     const value = group.reduce((sum, index) => (sum << 8) | bytes.readUInt8(index), 0)
-    for (let digit = 0; digit <= group.length; digit++) text += ALPHABET.charAt((value >> (6 * digit)) & 63)
+    for (let digit = 0; digit <= group.length; digit++) {
+      text += ALPHABET.charAt((value >> (6 * digit)) & 63)
+    }
   }
   return Buffer.from(text)
 }
@@ -50,7 +62,9 @@ const MD5_SHAPE = /^(\$(?:1|apr1)\$)([!-#%-9;-~]{0,8})\$([./A-Za-z0-9]{22})$/
 const MD5_ORDER = [0, 6, 12, 1, 7, 13, 2, 8, 14, 3, 9, 15, 4, 10, 5, 11]
 
 function computeMd5 (password: string, prefixText: string, saltText: string): Buffer {
-  const [key, prefix, salt] = [Buffer.from(password), Buffer.from(prefixText), Buffer.from(saltText)]
+  const key = Buffer.from(password)
+  const prefix = Buffer.from(prefixText)
+  const salt = Buffer.from(saltText)
   const alternate = digest('md5', [key, salt, key])
   const lengthBits = perBit(key.length, Buffer.of(0), key.subarray(0, 1))
   const start = digest('md5', [key, prefix, salt, cycle(alternate, key.length), ...lengthBits])
@@ -67,11 +81,17 @@ const md5Crypt: Format = {
   read (hash) {
     const [, prefix = '', salt = '', expected] = MD5_SHAPE.exec(hash) ?? []
     if (expected === undefined) return damaged('an MD5-crypt')
-    return { cost: [], matches: (password) => sameBytes(computeMd5(password, prefix, salt), Buffer.from(expected)) }
+    return {
+      cost: [],
+      matches: (password) => sameBytes(computeMd5(password, prefix, salt), Buffer.from(expected))
+    }
   }
 }
 
-/** SHA-crypt's output takes one byte from each third of the digest in turn, and the third that leads rotates. */
+/**
+ * SHA-crypt's output takes one byte from each third of the digest in turn, and the third that leads
+ * rotates.
+ */
 function byteOrder (third: number, turn: number, rest: number[]): number[] {
   const order = []
   for (let group = 0; group < third; group++) {
@@ -87,13 +107,21 @@ const VARIANTS = {
 
 type Algorithm = keyof typeof VARIANTS
 
-function computeSha (algorithm: Algorithm, password: string, saltText: string, rounds: number): Buffer {
+function computeSha (
+  algorithm: Algorithm,
+  password: string,
+  saltText: string,
+  rounds: number
+): Buffer {
   const [key, salt] = [Buffer.from(password), Buffer.from(saltText)]
   const alternate = digest(algorithm, [key, salt, key])
-  const start = digest(algorithm, [key, salt, cycle(alternate, key.length), ...perBit(key.length, alternate, key)])
+  const lengthBits = perBit(key.length, alternate, key)
+  const start = digest(algorithm, [key, salt, cycle(alternate, key.length), ...lengthBits])
   const keyDigest = digest(algorithm, Array<Buffer>(key.length).fill(key))
   const saltDigest = digest(algorithm, Array<Buffer>(16 + start.readUInt8(0)).fill(salt))
-  const final = stretch(algorithm, start, cycle(keyDigest, key.length), cycle(saltDigest, salt.length), rounds)
+  const keyBytes = cycle(keyDigest, key.length)
+  const saltBytes = cycle(saltDigest, salt.length)
+  const final = stretch(algorithm, start, keyBytes, saltBytes, rounds)
   return encode(final, VARIANTS[algorithm].order)
 }
 
@@ -110,10 +138,17 @@ function shaCrypt (algorithm: Algorithm): Format {
       const [, roundsText = DEFAULT_ROUNDS, salt = '', expected] = shape.exec(hash) ?? []
       if (expected === undefined) return damaged('a SHA-crypt')
       const rounds = Number(roundsText)
-      if (rounds < MIN_ROUNDS) return damaged('a SHA-crypt', `it has fewer than ${MIN_ROUNDS} rounds`)
-      if (rounds > MAX_ROUNDS) return tooCostly('the number of SHA-crypt rounds', rounds, MAX_ROUNDS)
+      if (rounds < MIN_ROUNDS) {
+        return damaged('a SHA-crypt', `it has fewer than ${MIN_ROUNDS} rounds`)
+      }
+      if (rounds > MAX_ROUNDS) {
+        return tooCostly('the number of SHA-crypt rounds', rounds, MAX_ROUNDS)
+      }
       const compute = (password: string): Buffer => computeSha(algorithm, password, salt, rounds)
-      return { cost: [rounds], matches: (password) => sameBytes(compute(password), Buffer.from(expected)) }
+      return {
+        cost: [rounds],
+        matches: (password) => sameBytes(compute(password), Buffer.from(expected))
+      }
     }
   }
 }
@@ -122,5 +157,6 @@ export const cryptFormats = [md5Crypt, shaCrypt('sha256'), shaCrypt('sha512')]
 
 export function createShaCrypt (algorithm: Algorithm, password: string, rounds: number): string {
   const salt = randomBytes(12).toString('base64').replaceAll('+', '.')
-  return `$${VARIANTS[algorithm].id}$rounds=${rounds}$${salt}$${computeSha(algorithm, password, salt, rounds)}`
+  const encoded = computeSha(algorithm, password, salt, rounds)
+  return `$${VARIANTS[algorithm].id}$rounds=${rounds}$${salt}$${encoded}`
 }

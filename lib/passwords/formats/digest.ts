@@ -7,10 +7,12 @@ function variant (id: string, algorithm: string, size: number, salted = false): 
   const hex = new RegExp(`^[0-9a-fA-F]{${size * 2}}$`)
   const expected = salted ? `base64 of ${size} bytes and a salt` : `${size} bytes in hex or base64`
   const problem = `${name} must be followed by ${expected}. Copy the whole hash again.`
+  // LDAP reads the prefix in any case.
+  const inAnyCase = id.replace(/[A-Z]/g, (letter) => `[${letter}${letter.toLowerCase()}]`)
+
   return {
     name,
-    // LDAP reads the prefix in any case.
-    mark: new RegExp(`\\{${id.replace(/[A-Z]/g, (letter) => `[${letter}${letter.toLowerCase()}]`)}\\}`),
+    mark: new RegExp(`\\{${inAnyCase}\\}`),
     rest: new RegExp(`[A-Za-z0-9+/]{${Math.ceil(size * 4 / 3)}}`),
     slow: false,
     weak: true,
@@ -20,8 +22,12 @@ function variant (id: string, algorithm: string, size: number, salted = false): 
       const [digest, salt] = [stored.subarray(0, size), stored.subarray(size)]
       const hasRightSize = salted ? stored.length > size : stored.length === size
       if (!hasRightSize || !/^[A-Za-z0-9+/]+={0,2}$/.test(text)) return problem
-      const digestOf = (password: string): Buffer => createHash(algorithm).update(password).update(salt).digest()
-      return { cost: [], matches: (password) => sameBytes(digestOf(password), digest) }
+
+      function matches (password: string): boolean {
+        const computed = createHash(algorithm).update(password).update(salt).digest()
+        return sameBytes(computed, digest)
+      }
+      return { cost: [], matches }
     }
   }
 }

@@ -5,13 +5,18 @@ export interface Format {
   name: string
   /** How such a hash starts. It has no `^`, because it also finds hashes inside other text. */
   mark: RegExp
-  /** What must follow the mark for the hash to be whole, where that is not parameters, a salt and a digest. */
+  /**
+   * What must follow the mark for the hash to be whole, where that is not parameters, a salt and a
+   * digest.
+   */
   rest?: RegExp | undefined
   /** Slow formats go through the pool and the cache. */
   slow: boolean
   /** Cheap to crack once the hash leaks. */
   weak?: true
-  /** Reads a hash that starts with the mark, or says what is wrong with it. Never quotes the hash. */
+  /**
+   * Reads a hash that starts with the mark, or says what is wrong with it. Never quotes the hash.
+   */
   read: (hash: string) => Hash | string
 }
 
@@ -30,11 +35,14 @@ export const MAX_KIB = { memory: 512 * 1024, work: 4 * 1024 * 1024 }
 
 export const REHASH = 'Hash the password again with "npx fastify-basic-guard hash".'
 
-export const DOLLAR_HINT = 'A shell, Compose file or dotenv loader may have expanded its "$" signs. ' +
+export const DOLLAR_HINT = 'A shell, Compose file or dotenv loader ' +
+  'may have expanded its "$" signs. ' +
   'Use the "base64:" form that "npx fastify-basic-guard hash --env" prints, which has none. ' +
   'Or use single quotes in a shell, and "$$" in a Compose file.'
 
-export function damaged (name: string, flaw = 'it is cut short or a part of it is missing'): string {
+const CUT_SHORT = 'it is cut short or a part of it is missing'
+
+export function damaged (name: string, flaw = CUT_SHORT): string {
   return `this looks like ${name} hash, but ${flaw}. ${DOLLAR_HINT}`
 }
 
@@ -43,7 +51,9 @@ const SALT_AND_DIGEST = /[$:](?!\d+[$:])[^$:,]{4,}[$:]([\w./+-]+)=*$/
 /** How many characters the usual digests have in base64 or hex. */
 const DIGEST_LENGTHS = [22, 27, 32, 40, 43, 64, 86, 128]
 
-/** For a hash that starts like a format's, but goes on differently. Many libraries share a prefix. */
+/**
+ * For a hash that starts like a format's, but goes on differently. Many libraries share a prefix.
+ */
 export function misshapen (name: string, hash: string): string {
   const [, digest = ''] = SALT_AND_DIGEST.exec(hash) ?? []
   if (!DIGEST_LENGTHS.includes(digest.length)) return damaged(name)
@@ -51,8 +61,8 @@ export function misshapen (name: string, hash: string): string {
 }
 
 export function tooCostly (what: string, value: number, limit: number): string {
-  return `${what} is ${value}, and the limit is ${limit}: each login would hold a worker too long. ` +
-    'Hash the password again at a lower cost.'
+  return `${what} is ${value}, and the limit is ${limit}: ` +
+    'each login would hold a worker too long. Hash the password again at a lower cost.'
 }
 
 /** Constant-time comparison of two digests. Their length is public. */
@@ -66,10 +76,16 @@ export function fromBase64 (text: string): Buffer | undefined {
   return digits === undefined || digits.length % 4 === 1 ? undefined : Buffer.from(digits, 'base64')
 }
 
-/** Decodes the named groups of a hash's pattern: `salt` in text or `salt64` in base64, and `key` in hex or `key64`. */
-export function saltAndKey (groups: Partial<Record<string, string>>): { salt: Buffer, key: Buffer } | undefined {
-  const salt = groups.salt64 === undefined ? Buffer.from(groups.salt ?? '') : fromBase64(groups.salt64)
-  const key = groups.key64 === undefined ? Buffer.from(groups.key ?? '', 'hex') : fromBase64(groups.key64)
+type Groups = Partial<Record<string, string>>
+
+/**
+ * Decodes the named groups of a hash's pattern: `salt` in text or `salt64` in base64, and `key` in
+ * hex or `key64`.
+ */
+export function saltAndKey (groups: Groups): { salt: Buffer, key: Buffer } | undefined {
+  const { salt64, key64 } = groups
+  const salt = salt64 === undefined ? Buffer.from(groups.salt ?? '') : fromBase64(salt64)
+  const key = key64 === undefined ? Buffer.from(groups.key ?? '', 'hex') : fromBase64(key64)
   // An empty key would match every password.
   return salt === undefined || key === undefined || key.length === 0 ? undefined : { salt, key }
 }

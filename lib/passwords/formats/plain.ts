@@ -4,7 +4,10 @@ import { type Format, sameBytes } from './format'
 
 export const PLAIN = '{PLAIN}'
 
-const digestOf = (password: string): Buffer => Buffer.from(keyedDigest(password.normalize('NFC')), 'binary')
+function digestOf (password: string): Buffer {
+  const digest = keyedDigest(password.normalize('NFC'))
+  return Buffer.from(digest, 'binary')
+}
 
 export const plain: Format = {
   name: PLAIN,
@@ -15,9 +18,14 @@ export const plain: Format = {
   weak: true,
   read (stored) {
     if (hasControl(stored)) {
-      return 'this password has a line break or another control character, which no client may send. Trim the value.'
+      return 'this password has a line break or another control character, ' +
+        'which no client may send. Trim the value.'
     }
     // Comparing digests hides the stored password's length as well as its content.
-    return { cost: [], matches: (password) => sameBytes(digestOf(password), digestOf(stored.slice(PLAIN.length))) }
+    const expected = stored.slice(PLAIN.length)
+    return {
+      cost: [],
+      matches: (password) => sameBytes(digestOf(password), digestOf(expected))
+    }
   }
 }
