@@ -32,9 +32,12 @@ async function appOf (t, source, options = {}) {
   await app.as('ann', 'right', HOME)
   const hashes = countHashes(t)
   let occupied = 0
+  let occupier
   async function occupy () {
+    // The gate would hold an earlier hash that has not ended yet, and this one would never start.
+    await occupier
     gate.hold()
-    app.status('nobody', `guess ${occupied++}`, from('10.9.9.9'))
+    occupier = app.status('nobody', `guess ${occupied++}`, from('10.9.9.9'))
     await until(() => hashes.take() === 1)
   }
   return Object.assign(app, { rows, gate, arrive, hashes, occupy })
