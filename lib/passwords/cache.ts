@@ -2,8 +2,9 @@
 import { BoundedMap } from '../core/objects'
 import type { Account } from '../core/user'
 import { covers, Invalidations } from './invalidations'
-import { Pacer, type TrustedAddresses } from './pacer'
+import { Pacer } from './pacer'
 import type { Secret } from './secret'
+import type { TrustedAddresses } from './trusted-addresses'
 
 /** An `Authorization` header that has logged in, and so need not be parsed again. */
 export interface KnownHeader {
@@ -66,7 +67,7 @@ function oldestOf<Entry> (entries: Map<string, Entry>): Entry | undefined {
 }
 
 export class LoginCache {
-  readonly pacer = new Pacer()
+  readonly pacer: Pacer
 
   // Two maps, so that wrong passwords evict no right one. Each is in order of expiry.
   readonly #logins = new Map<string, CachedLogin>()
@@ -77,6 +78,7 @@ export class LoginCache {
   #sweepTimer: NodeJS.Timeout | undefined
 
   constructor (readonly limits: CacheLimits) {
+    this.pacer = new Pacer(limits.max)
     this.#refusals = new BoundedMap(limits.max)
   }
 
@@ -144,6 +146,7 @@ export class LoginCache {
     for (const login of this.#logins.values()) {
       if (covers(username, login.names)) this.#delete(login)
     }
+    this.pacer.invalidate(username)
     if (username === undefined) {
       this.#refusals.clear()
       clearTimeout(this.#sweepTimer)
@@ -158,7 +161,7 @@ export class LoginCache {
   #trustedAddressesFor ({ key, secret }: VerifiedLogin): TrustedAddresses | undefined {
     const isFast = secret?.format.slow === false
     if (isFast || !this.limits.pace) return undefined
-    return this.#logins.get(key)?.trusted ?? this.pacer.newTrustedAddresses()
+    return this.#logins.get(key)?.trusted ?? this.pacer.resume(key)
   }
 
   #makeRoomFor (key: string): void {
@@ -176,7 +179,7 @@ export class LoginCache {
   #delete (login: CachedLogin): void {
     this.#logins.delete(login.key)
     this.#deleteHeader(login)
-    this.pacer.markChecked(login.key)
+    this.pacer.retire(login)
   }
 
   #deleteHeader ({ header }: CachedLogin): void {

@@ -3,44 +3,53 @@
 // The cache answers a right password at once. So a client that gets no quick answer knows that its
 // password is wrong, and could hang up and try the next, thousands of times a second. Pacing limits
 // such free guesses, by limiting whose password is compared with the cache on arrival:
-// - A trusted address, which has logged in to the account. One wrong password ends the trust.
+// - A trusted address, which has logged in to the account. One new wrong password ends the trust.
 // - Any other address, unless a free guess at the account still awaits its real check.
 // All others wait for the real check: a free worker, or a call of `validate`.
+//
+// Trust outlives the cached login. When that has expired, a trusted address goes first in the
+// pool's queue, so that a flood of guesses cannot keep a user from renewing it.
 import type { Attempt } from '../core/attempt'
 import { BoundedMap } from '../core/objects'
-
-/** For one account. Beyond it, the oldest address counts as a new one. */
-const MAX_TRUSTED = 4096
+import { covers } from './invalidations'
+import { keyedDigest } from './keyed-digest'
+import { type SentPassword, TrustedAddresses } from './trusted-addresses'
 
 /** Limits the accounts with an unchecked guess, against password spraying. */
 const MAX_UNCHECKED = 8
 
-export type TrustedAddresses = Map<string, true>
-
 /** What pacing needs of a cached login. */
 export interface PacedLogin {
   readonly key: string
+  readonly names: readonly string[]
   readonly proof: string
   /** Undefined where guesses are not paced. */
   readonly trusted: TrustedAddresses | undefined
 }
 
-/** A password that a client has sent. */
-export interface Guess {
+export interface Guess extends SentPassword {
   attempt: Attempt
-  client: string
-  /** A keyed digest of each of its spellings. */
+  /** A keyed digest of each spelling of the password. `proof` is that of the one that was sent. */
   proofs: readonly string[]
 }
 
-export type Comparison = 'right' | 'wrong' | 'not-compared'
+/** `repeated` is a wrong password that a trusted address has sent before. */
+export type Comparison = 'right' | 'wrong' | 'repeated' | 'not-compared'
+
+/** What stays of a login that has left the cache. */
+interface Retired {
+  names: readonly string[]
+  trusted: TrustedAddresses
+}
 
 export class Pacer {
   /** The keys of the accounts that have had a free guess, which no real check has followed yet. */
   readonly #unchecked = new Set<string>()
+  /** By a digest of the account's key, since that key holds the stored hash. */
+  readonly #retired: BoundedMap<string, Retired>
 
-  newTrustedAddresses (): TrustedAddresses {
-    return new BoundedMap(MAX_TRUSTED)
+  constructor (maxRetired: number) {
+    this.#retired = new BoundedMap(maxRetired)
   }
 
   /**
@@ -52,21 +61,50 @@ export class Pacer {
     if (!this.#mayCompare(guess.client, cached)) return 'not-compared'
     if (guess.proofs.includes(cached.proof)) return 'right'
 
-    cached.trusted?.delete(guess.client)
-    this.#unchecked.add(cached.key)
     // Lockout must count this guess, even if the client hangs up before the real check.
     guess.attempt.isDisproved = true
+    if (cached.trusted?.isRepeat(guess) === true) return 'repeated'
+
+    cached.trusted?.revoke(guess)
+    this.#unchecked.add(cached.key)
     return 'wrong'
   }
 
   /** Call it when a client has sent the right password. */
   trust (client: string, cached: PacedLogin | undefined): void {
-    cached?.trusted?.set(client, true)
+    cached?.trusted?.add(client)
   }
 
   /** Lets new addresses have quick answers for this account again. */
   markChecked (key: string): void {
     this.#unchecked.delete(key)
+  }
+
+  /** Keeps the trusted addresses of a login that leaves the cache. */
+  retire ({ key, names, trusted }: PacedLogin): void {
+    this.#unchecked.delete(key)
+    if (trusted === undefined) return
+    trusted.shrink()
+    this.#retired.set(keyedDigest(key), { names, trusted })
+  }
+
+  /** The trusted addresses of an account that has no cached login. */
+  findRetired (key: string): TrustedAddresses | undefined {
+    return this.#retired.get(keyedDigest(key))?.trusted
+  }
+
+  /** The trusted addresses for a login that enters the cache. */
+  resume (key: string): TrustedAddresses {
+    const trusted = this.findRetired(key) ?? new TrustedAddresses()
+    this.#retired.delete(keyedDigest(key))
+    return trusted
+  }
+
+  /** Forgets the retired logins of one name, or all. */
+  invalidate (username: string | undefined): void {
+    for (const [digest, { names }] of this.#retired) {
+      if (covers(username, names)) this.#retired.delete(digest)
+    }
   }
 
   #mayCompare (client: string, { key, trusted }: PacedLogin): boolean {

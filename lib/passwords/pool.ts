@@ -6,8 +6,8 @@ import { clearTimeout, setTimeout } from 'node:timers'
 import type { OnLeave } from '../core/attempt'
 import { CheckFailed } from '../core/errors'
 import { emitProcessWarning } from '../core/warnings'
-import { FairQueue } from './fair-queue'
 import type { Result, Task } from './hash-worker'
+import { JobQueue, type QueuedJob } from './job-queue'
 import { Workers } from './workers'
 
 /** Gives a task to the worker that is free. It runs to its end, even if the client hangs up. */
@@ -21,10 +21,11 @@ export interface Waiter {
   client: string
   /** The job is dropped if its client leaves while it waits. */
   onLeave?: OnLeave
+  /** Goes before the jobs that have none. */
+  hasPriority?: boolean
 }
 
-interface Job {
-  client: string
+interface Job extends QueuedJob {
   share: PoolShare | undefined
   /** It is refused if its turn has not come when `hashesStarted` reaches this. */
   deadline: number
@@ -59,7 +60,7 @@ const IDLE_WITHOUT_APP_MS = 200
 
 const hashChannel = channel('fastify-basic-guard.hash')
 const shares = new Set<PoolShare>()
-const queue = new FairQueue<Job>()
+const queue = new JobQueue<Job>()
 /** The hashes under way, and their clients. These promises never reject. */
 const running = new Map<Promise<void>, string>()
 const workers = new Workers(warnOfNoWorker)
@@ -96,14 +97,14 @@ function hasFreeWorker (): boolean {
 }
 
 function waitForTurn<T> (waiter: Waiter, atTurn: AtTurn<T>, share?: PoolShare): Promise<T> {
-  const { client, onLeave } = waiter
+  const { client, onLeave, hasPriority = false } = waiter
   const maxQueue = share?.options.maxQueue ?? Infinity
   const deadline = hashesStarted + Math.max(1, maxQueue)
 
   return new Promise((resolve, reject) => {
-    const run: Run = (task) => runTask(task, client)
+    const run: Run = (task) => runTask(task, job)
     const start = (): void => resolve(atTurn(run))
-    const job: Job = { client, share, deadline, start, reject }
+    const job: Job = { client, hasPriority, share, deadline, start, reject }
     queue.add(job)
 
     // No refusal here looks at the password, or a 503 would tell an attacker something.
@@ -161,21 +162,21 @@ function shedLoad (): void {
   if (newest !== undefined) refuse(newest, 'busy')
 }
 
-function runTask<T extends Task> (task: T, client: string): Promise<Result<T>> {
+function runTask<T extends Task> (task: T, job: Job): Promise<Result<T>> {
   clearTimeout(idleTimer)
   hashesStarted++
   if (hashChannel.hasSubscribers) hashChannel.publish({ kind: task.kind })
-  queue.endTurn(client)
+  queue.noteHash(job)
 
   const result = workers.run(task) as Promise<Result<T>>
   const ended = result.catch(() => {}).then(freeWorker)
-  running.set(ended, client)
+  running.set(ended, job.client)
   return result
 
   function freeWorker (): void {
     running.delete(ended)
     // Clients that came during this hash go before the same client's next one.
-    queue.endTurn(client)
+    queue.endTurn(job)
     startJobs()
     if (running.size === 0) stopWorkersLater()
   }
@@ -237,7 +238,7 @@ export class PoolShare {
   }
 
   #waitingJobs (): Job[] {
-    const jobs = [...queue.lists()].flat()
+    const jobs = queue.lists().flat()
     return jobs.filter((job) => job.share === this)
   }
 }

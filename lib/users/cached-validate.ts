@@ -28,7 +28,6 @@ interface Check extends Guess {
   sent: Credentials
   context: Context
   key: string
-  proof: string
 }
 
 export class CachedValidator {

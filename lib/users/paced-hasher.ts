@@ -9,6 +9,7 @@ import { keyedDigestOf } from '../passwords/keyed-digest'
 import type { Guess } from '../passwords/pacer'
 import type { Run } from '../passwords/pool'
 import { isHashable, type Secret, spellingsOf } from '../passwords/secret'
+import type { TrustedAddresses } from '../passwords/trusted-addresses'
 import type { SourceContext, StoredAccount } from './row'
 
 /** One login whose header was not in the cache. */
@@ -67,8 +68,15 @@ export class PacedHasher {
     if (refusal !== undefined) return refusal
 
     const comparison = pacer.compare(check, cached)
-    const isHit = comparison === 'right' && cached !== undefined && isFresh(cached)
-    const outcome = isHit ? { matches: true, cached } : await this.#waitForWorker(check)
+    if (comparison === 'right' && cached !== undefined && isFresh(cached)) {
+      pacer.trust(check.client, cached)
+      return { matches: true, cached }
+    }
+
+    const trusted = cached?.trusted ?? pacer.findRetired(check.accountKey)
+    const outcome = trusted?.claimPriority(check) === true
+      ? await this.#goFirst(check, trusted)
+      : await this.#waitForWorker(check, { hasPriority: false })
 
     pacer.trust(check.client, outcome.cached)
     if (comparison === 'wrong') pacer.markChecked(check.accountKey)
@@ -94,6 +102,7 @@ export class PacedHasher {
       mayAdmit,
       names: [name, ownName],
       spellings,
+      proof: keyedDigestOf(accountKey, password),
       proofs: spellings.map((spelling) => keyedDigestOf(accountKey, spelling)),
       accountKey,
       // By the name as it was asked for. A quick refusal in another spelling would reveal a user.
@@ -108,12 +117,26 @@ export class PacedHasher {
   #quickRefusal (check: Check, cached: CachedLogin | undefined): Outcome | undefined {
     const isTrusted = cached?.trusted?.has(check.client) === true
     if (this.cache.limits.pace && !isTrusted) return undefined
-    return this.cache.getRefusal(check.refusalKey)
+
+    const refusal = this.cache.getRefusal(check.refusalKey)
+    if (refusal !== undefined) cached?.trusted?.noteWrong(check)
+    return refusal
   }
 
-  async #waitForWorker (check: Check): Promise<Outcome> {
+  /** For a trusted address whose login has expired. A wrong password uses up that privilege. */
+  async #goFirst (check: Check, trusted: TrustedAddresses): Promise<Outcome> {
+    try {
+      const outcome = await this.#waitForWorker(check, { hasPriority: true })
+      if (!outcome.matches) trusted.revoke(check)
+      return outcome
+    } finally {
+      trusted.releasePriority(check.client)
+    }
+  }
+
+  async #waitForWorker (check: Check, { hasPriority }: { hasPriority: boolean }): Promise<Outcome> {
     const { client, attempt, refusalKey } = check
-    const waiter = { client, onLeave: onLeaveOf(attempt.request) }
+    const waiter = { client, hasPriority, onLeave: onLeaveOf(attempt.request) }
     const shared = this.#joinSharedHash(refusalKey)
     try {
       return await this.context.pool.inTurn(waiter, (run) => {
