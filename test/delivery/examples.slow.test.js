@@ -6,6 +6,7 @@ const t = require('tap')
 const { header } = require('../support/app')
 const { BROWSER, launchBrowser, openPage } = require('../support/browser')
 const { CLI, needs, run, start } = require('../support/programs')
+const { LOGIN } = require('../support/samples')
 
 async function serve (t, example, env) {
   const {
@@ -77,6 +78,20 @@ t.test('the staging site takes its login from the environment', async (t) => {
   ]
   t.strictSame(statuses, [401, 401, 200, 200])
   t.match(await run('node', ['examples/staging-site/server.js']), { code: 1, stderr: 'BASIC_AUTH_USERNAME' })
+})
+
+t.test("the staging site's cookie lets a Bearer token through", async (t) => {
+  const { call, status } = await serve(t, 'staging-site', LOGIN)
+  const [cookie] = (await call('/', ['team', 'open sesame'])).headers.get('set-cookie').split(';')
+  const authorization = 'Bearer token'
+  t.equal(await status('/me', undefined, { headers: { authorization, cookie } }), 200)
+  t.equal(await status('/me', undefined, { headers: { authorization } }), 401)
+})
+
+t.test('in development the staging site needs no login, and says so', async (t) => {
+  const { call, output } = await serve(t, 'staging-site', { NODE_ENV: 'development' })
+  t.strictSame(await (await call('/me')).json(), { username: 'anonymous' })
+  t.match(output.stderr, 'FST_BASIC_AUTH_SWITCHED_OFF')
 })
 
 t.test('the to-do API signs users up, and keeps them apart', async (t) => {
