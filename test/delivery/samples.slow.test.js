@@ -12,11 +12,12 @@ const { project } = require('../support/samples')
 
 /** These are no server by themselves, or need a framework or another program. Other tests run most of them. */
 const RUN_ELSEWHERE =
-  /^js (testing-\w+|routes|starts-with|own-hook|behind-fastify|autoload|lambda|trpc|forward-auth|ldap)$/
+  /^js (testing-\w+|routes|starts-with|own-hook|behind-fastify|autoload|lambda|trpc|forward-auth|ldap|sentinel)$/
 
 const HASH = bcrypt('s3cret')
 const SECRET = '9f1c'.repeat(16)
-const ENV = { BASIC_AUTH_USERS: `ops:${HASH}`, JWT_SECRET: SECRET, LOCKOUT_SECRET: SECRET }
+const PASSWORD = SECRET.slice(0, 48)
+const ENV = { BASIC_AUTH_USERS: `ops:${HASH}`, COOKIE_SECRET: SECRET, JWT_SECRET: SECRET, LOCKOUT_SECRET: SECRET }
 
 /** What the pages say that the reader brings. */
 const GIVEN = `
@@ -30,11 +31,21 @@ globalThis.db = {
   planOf: async () => 'pro'
 }`
 
+/** Routes that the reader's app has, where a sample only names their area. */
+const ROUTES_BY_AREA = { '/admin/**': '/admin/users', '/api/**': '/api/orders', '/articles/**': '/articles/1' }
+
+function readersRoutesFor (code) {
+  return Object.entries(ROUTES_BY_AREA)
+    .filter(([area, url]) => code.includes(`'${area}'`) && !code.includes(`'${url}'`))
+    .map(([, url]) => `app.get('${url}', async () => '')\n`)
+    .join('')
+}
+
 /** The README's short samples go into its first server. The manual's bring their own imports. */
 function programOf (page, code) {
   const imports = page === 'README.md' ? "import basicAuth, { optionsFromEnv } from 'fastify-basic-guard'\n" : ''
   const opening = code.includes('Fastify(') ? '' : `${imports}import Fastify from 'fastify'\nconst app = Fastify()\n`
-  const listening = code.includes('app.listen') ? '' : 'await app.listen({ port: 3000 })\n'
+  const listening = code.includes('app.listen') ? '' : `${readersRoutesFor(code)}await app.listen({ port: 3000 })\n`
   const program = `${opening}${code}${listening}`.replace('port: 3000', "host: '127.0.0.1', port: 0")
   return `import './given.js'\n${program}console.log('Ready at', app.listeningOrigin)`
 }
@@ -54,7 +65,7 @@ const path = project(t, {
 
 async function faultsOf (t, page, code) {
   const redis = code.includes('REDIS_URL') && { REDIS_URL: `redis://127.0.0.1:${(await startRedis(t)).port}` }
-  const env = { ...ENV, ...redis, WEBHOOK_PASSWORD: SECRET.slice(0, 48) }
+  const env = { ...ENV, ...redis, WEBHOOK_PASSWORD: PASSWORD, METRICS_PASSWORD: PASSWORD }
   writeFileSync(path('server.js'), programOf(page, code))
   const ready = /Ready at (\S+)\n/
   const { match: [, origin], stop } = await start(t, 'node', ['server.js'], { cwd: path(), env, ready })

@@ -237,10 +237,10 @@ for (const { program, block, run, whenDown } of PROXIES) {
       const locked = await ask('/', from('127.0.0.2', '127.0.0.3'))
       t.match(locked, { status: 429, headers: { 'retry-after': /^(900|8\d\d)$/, 'cache-control': 'no-store' } })
       t.equal(await status('/', from('127.0.0.3', '127.0.0.2')), 200)
+      t.strictSame(login.app.warnings(), ['LOCK_STARTED'], 'the only warning so far')
     })
 
     await t.test('an outage lets no one in', async (t) => {
-      t.strictSame(login.app.warnings(), [])
       login.database.isDown = true
       t.equal(await status('/', { as: 'ann' }), 503)
       await login.app.close()

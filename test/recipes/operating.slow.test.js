@@ -36,7 +36,7 @@ t.test("behind nginx, a lock hits the guesser's own address, whatever he claims"
   for (let count = 0; count < 5; count++) t.equal(await status('127.0.0.2', `guess ${count}`, `10.0.0.${count}`), 401)
   t.equal(await status('127.0.0.2', 'open sesame', '127.0.0.3'), 429)
   t.equal(await status('127.0.0.3', 'open sesame', '127.0.0.2'), 200)
-  t.strictSame(app.logged('warn'), [])
+  t.strictSame(app.warnings(), ['LOCK_STARTED'])
 })
 
 t.test('each value of trustProxy does what the table says', async (t) => {
@@ -97,7 +97,29 @@ t.test('two servers share a lock, and count a stale password once', needs('redis
     t.equal(await one.status('team', `guess ${count}`), 401)
     t.equal(await two.status('team', `guess ${count}`), count < 4 ? 401 : 429)
   }
-  t.strictSame([...one.logged('warn'), ...two.logged('warn')], [])
+  t.strictSame([...one.warnings(), ...two.warnings()], ['LOCK_STARTED'])
+})
+
+t.test('servers share cookies only if they share the secret and the stored hash', async (t) => {
+  const COOKIE_SECRET = '9f1c'.repeat(16)
+  const printed = recipe('js cookie-secret')
+  async function startServer (code, env) {
+    setEnv(t, { ...LOGIN, COOKIE_SECRET, ...env })
+    return (await runModule(code, { app: bareApp(t) })).get('/', whoami)
+  }
+  async function statusAtOther (code, makeEnv = () => ({})) {
+    const one = await startServer(code, makeEnv())
+    const other = await startServer(code, makeEnv())
+    const [{ name, value }] = (await one.as('team', 'open sesame')).cookies
+    return other.anonymous({ cookies: { [name]: value }, headers: { authorization: 'Bearer token' } })
+  }
+
+  t.equal(await statusAtOther(printed), 200)
+  t.equal(await statusAtOther(printed.replace('{ secret: process.env.COOKIE_SECRET }', 'true')), 401)
+  t.equal(await statusAtOther(printed, () => ({ BASIC_AUTH_PASSWORD: bcrypt('open sesame') })), 401)
+  for (const secret of [undefined, COOKIE_SECRET.slice(0, 31)]) {
+    await t.rejects(startServer(printed, { COOKIE_SECRET: secret }), { code: 'FST_BASIC_AUTH_INVALID_OPTIONS' })
+  }
 })
 
 t.test('a second name moves clients over with no gap', needs('bash'), async (t) => {
