@@ -23,7 +23,10 @@ import './types/fastify'
  * await app.register(basicAuth, { realm: 'Admin', users: { ops: '$2b$10$…' } })
  * app.get('/me', { onRequest: app.basicAuth }, async (request) => request.user)
  */
-async function fastifyBasicGuard (instance: FastifyInstance, options: schema.BasicAuthOptions): Promise<void> {
+async function fastifyBasicGuard (
+  instance: FastifyInstance,
+  options: schema.BasicAuthOptions
+): Promise<void> {
   await install(instance, options)
 }
 

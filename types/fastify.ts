@@ -4,9 +4,9 @@ import type { BasicAuthTypes, BasicAuthUser } from '../lib/core/user'
 import type { BasicAuth } from '../lib/guard/decorator-types'
 import type { BasicAuthOverrides } from '../lib/options/schema'
 
-// The app, @fastify/jwt and @fastify/passport may declare `request.user` too, and two declarations must agree. So ours
-// is inherited, and steps aside where another is present. Passport is told by `reply.flash`, because the base of an
-// interface cannot depend on that interface's own keys.
+// The app, @fastify/jwt and @fastify/passport may declare `request.user` too, and two declarations
+// must agree. So ours is inherited, and steps aside where another is present. Passport is told by
+// `reply.flash`, because the base of an interface cannot depend on that interface's own keys.
 type RequestUser =
   'ownUser' extends keyof BasicAuthTypes ? object
     : 'jwt' extends keyof FastifyInstance ? object

@@ -41,7 +41,10 @@ const REFUSALS = {
   'bad-result': 'BAD_RESULT'
 } as const satisfies Record<string, ErrorName>
 
-/** Why a request was refused. Events, the audit log and `authenticate` see it; the client sees only the code. */
+/**
+ * Why a request was refused. Events, the audit log and `authenticate` see it; the client sees only
+ * the code.
+ */
 export type Reason = keyof typeof REFUSALS
 
 export const REASONS = Object.keys(REFUSALS) as Reason[]
@@ -67,7 +70,8 @@ function defineError (name: ErrorName): ErrorClass {
       super(message)
     }
   }
-  // NestJS takes an error for an HTTP error, and not for a crash, only under the name that Fastify's own have.
+  // NestJS takes an error for an HTTP error, and not for a crash, only under the name that
+  // Fastify's own have.
   BasicAuthError.prototype.name = 'FastifyError'
   return BasicAuthError
 }
@@ -83,14 +87,21 @@ export const errorCodes = Object.freeze(Object.fromEntries(
 )) as Readonly<Record<BasicAuthErrorCode, ErrorClass>>
 
 /** What a reason looks like from outside. */
-export function refusalOf (reason: Reason): { code: BasicAuthErrorCode, statusCode: number, message: string } {
+export function refusalOf (
+  reason: Reason
+): Pick<BasicAuthError, 'code' | 'statusCode' | 'message'> {
   const [statusCode, message] = ERRORS[REFUSALS[reason]]
   return { code: `${CODE_PREFIX}${REFUSALS[reason]}`, statusCode, message }
 }
 
-/** An error of the app's under another status. The error itself may be frozen, or serve many requests. */
+/**
+ * An error of the app's under another status. The error itself may be frozen, or serve many
+ * requests.
+ */
 export function withStatus (error: Error, statusCode: number): Error & { statusCode: number } {
-  return Object.create(error, { statusCode: { value: statusCode, enumerable: true, writable: true } })
+  return Object.create(error, {
+    statusCode: { value: statusCode, enumerable: true, writable: true }
+  })
 }
 
 /** The reasons that must look alike from outside, or replies would list the users. */
@@ -98,7 +109,10 @@ export function isInvalidCredentials (reason: Reason): boolean {
   return REFUSALS[reason] === 'INVALID_CREDENTIALS'
 }
 
-/** Thrown from deep inside a check, to end it with this reason. A `message` is logged, and never sent. */
+/**
+ * Thrown from deep inside a check, to end it with this reason. A `message` is logged, and never
+ * sent.
+ */
 export class CheckFailed extends Error {
   constructor (readonly reason: Reason, message?: string, cause?: unknown) {
     super(message, { cause })

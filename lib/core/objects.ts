@@ -14,8 +14,10 @@ export function isObject (value: unknown): value is object {
 export function isPlainObject (value: unknown): value is Record<string, unknown> {
   if (!isObject(value)) return false
   const prototype: unknown = Object.getPrototypeOf(value)
-  // Jest and `node:vm` have an `Object.prototype` of their own, so it is told by its place and not by its identity.
-  return prototype === null || prototype === Object.prototype || Object.getPrototypeOf(prototype) === null
+  if (prototype === null || prototype === Object.prototype) return true
+  // Jest and `node:vm` have an `Object.prototype` of their own, which is known by having no
+  // prototype itself.
+  return Object.getPrototypeOf(prototype) === null
 }
 
 /** `Array.isArray`, for lists that are read-only. */
@@ -23,8 +25,12 @@ export function isList (value: unknown): value is readonly unknown[] {
   return Array.isArray(value)
 }
 
-export function without<Value extends object> (value: Value, keys: readonly string[]): Partial<Value> {
-  return Object.fromEntries(Object.entries(value).filter(([key]) => !keys.includes(key))) as Partial<Value>
+export function without<Value extends object> (
+  value: Value,
+  keys: readonly string[]
+): Partial<Value> {
+  const kept = Object.entries(value).filter(([key]) => !keys.includes(key))
+  return Object.fromEntries(kept) as Partial<Value>
 }
 
 /** A map that drops its oldest entry to make room for a new one. */
@@ -35,17 +41,23 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
 
   override set (key: Key, value: Value): this {
     super.set(key, value)
-    if (this.size > this.max) this.delete(this.keys().next().value as Key)
+    if (this.size > this.max) {
+      const oldest = this.keys().next().value as Key
+      this.delete(oldest)
+    }
     return this
   }
 }
 
-/** For work on a text that comes again and again, where a look-up is much cheaper. It keeps no undefined. */
+/** Caches the results of `compute` for the last `max` texts. An undefined result is not cached. */
 export function remembered<T> (max: number, compute: (text: string) => T): (text: string) => T {
   const results = new BoundedMap<string, T>(max)
   return (text) => {
-    let result = results.get(text)
-    if (result === undefined && (result = compute(text)) !== undefined) results.set(detach(text), result)
+    const cached = results.get(text)
+    if (cached !== undefined) return cached
+
+    const result = compute(text)
+    if (result !== undefined) results.set(detach(text), result)
     return result
   }
 }

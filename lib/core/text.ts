@@ -31,12 +31,18 @@ export function clip (text: string, length = 200): string {
 
 export const MAX_REALM_LENGTH = 256
 
-/** Makes any text a realm that a quoted string can hold (RFC 9110 section 5.6.4), with no control characters. */
+/**
+ * Makes any text a realm that a quoted string can hold (RFC 9110 section 5.6.4), with no control
+ * characters.
+ */
 export function sendableRealm (realm: string): string {
   return realm.slice(0, MAX_REALM_LENGTH).replace(/[^\x20-\x7e\xa0-\xff]/gu, '?')
 }
 
-/** A copy that shares no memory: V8 keeps a whole header alive for as long as a slice of it is stored. */
+/**
+ * A copy that shares no memory: V8 keeps a whole header alive for as long as a slice of it is
+ * stored.
+ */
 export function detach (text: string): string {
   // V8 copies a shorter slice by itself.
   return text.length < 13 ? text : Buffer.from(text, 'utf16le').toString('utf16le')

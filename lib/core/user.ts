@@ -1,8 +1,9 @@
 import { composed } from './text'
 
 /**
- * What an app can say about its own types. `id` makes a user's id required, and of that type. `ownUser` is for an app
- * that declares `user` on `FastifyRequest` itself, so that this package declares none.
+ * What an app can say about its own types. `id` makes a user's id required, and of that type.
+ * `ownUser` is for an app that declares `user` on `FastifyRequest` itself, so that this package
+ * declares none.
  *
  * @example
  * declare module 'fastify-basic-guard' { interface BasicAuthTypes { id: number } }
@@ -14,7 +15,8 @@ export type UserId = BasicAuthTypes extends { id: infer Id } ? Id : string | num
 type WithId = 'id' extends keyof BasicAuthTypes ? { id: UserId } : { id?: UserId }
 
 /**
- * `request.user`: who was admitted. Fields that are named like a password, or hold a hash, are left out.
+ * `request.user`: who was admitted. Fields that are named like a password, or hold a hash, are left
+ * out.
  *
  * @example
  * declare module 'fastify-basic-guard' {
@@ -37,18 +39,26 @@ export interface Credentials {
 /** Whether access is allowed at a time in epoch milliseconds. */
 export type Schedule = (now: number) => boolean
 
-/** How much copying a user takes: `bare` has only a name and roles, and `flat` holds no secret and no object. */
+/**
+ * How much copying a user takes: `bare` has only a name and roles, and `flat` holds no secret and
+ * no object.
+ */
 export type Shape = 'bare' | 'flat' | 'deep'
 
 /** What a source says about a user. */
 export interface Account {
-  /** The row's own values, less the stored password. It must not reach a reply, an event or a log. */
+  /**
+   * The row's own values, less the stored password. It must not reach a reply, an event or a log.
+   */
   user: BasicAuthUser
-  /** The row, where it has more than `user` shows: methods, getters, or fields that its `toJSON` leaves out. */
+  /**
+   * The row, where it has more than `user` shows: methods, getters, or fields that its `toJSON`
+   * leaves out.
+   */
   instance: object | undefined
   schedule: Schedule | undefined
   shape: Shape
-  /** Whether it serves many requests, so that a callback must not be able to change it. */
+  /** Whether this one object serves many requests, as a listed user's does. */
   isShared: boolean
 }
 

@@ -74,7 +74,9 @@ export class CookieSigner {
     return this.#hmacOf(['signature', this.cookieName, payload])
   }
 
-  /** JSON keeps the fields apart, and the first field keeps a digest from serving as a signature. */
+  /**
+   * JSON keeps the fields apart, and the first field keeps a digest from serving as a signature.
+   */
   #hmacOf (fields: ReadonlyArray<string | number>): string {
     return createHmac('sha256', this.secret)
       .update(JSON.stringify(fields))

@@ -43,7 +43,12 @@ function isSecure (request: FastifyRequest): boolean {
   return isHttps(request) || FORWARDED_HTTPS.test(String(request.headers['x-forwarded-proto']))
 }
 
-function addToReply (response: ServerResponse, statusCode: number, name: string, line: string): void {
+function addToReply (
+  response: ServerResponse,
+  statusCode: number,
+  name: string,
+  line: string
+): void {
   const lines = linesOf(response.getHeader('set-cookie'))
   // The app has the last word on this cookie, so that a logout route can end it.
   if (lines.some((other) => String(other).startsWith(`${name}=`))) return

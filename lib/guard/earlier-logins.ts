@@ -84,7 +84,11 @@ export function findSameLogin (
  * `requireHttps` and `lockout` come too late once another guard has asked for the password and
  * checked it. `protect` takes them over from the hooks that it can see. This finds the other cases.
  */
-export function warnIfTooLate (checker: Checker, request: FastifyRequest, warnings: Warnings): void {
+export function warnIfTooLate (
+  checker: Checker,
+  request: FastifyRequest,
+  warnings: Warnings
+): void {
   const earlier = latestLoginOf(request)
   if (earlier?.attempt.account === undefined) return
   const first = earlier.checker

@@ -201,7 +201,10 @@ export class Guard {
     }
   }
 
-  /** A guard with other users may have refused this password. It is right here, so it is no guess. */
+  /**
+   * Another guard on this request, with other users, may have refused this password. Since it is
+   * right for ours, lockout must not count it.
+   */
   #releaseHeldGuesses (attempt: Attempt): void {
     const { heldGuesses } = this.shared
     if (!heldGuesses.has(attempt.request)) return
@@ -273,7 +276,10 @@ function ownLockouts (settings: Settings, shared: SharedState, userSet: UserSet)
 }
 
 /** Adds what a rule refuses, and never its `bypass`. Gives the same list if that is nothing new. */
-function withAddressRule (rules: AddressOptions[], { allow, deny }: AddressOptions): AddressOptions[] {
+function withAddressRule (
+  rules: AddressOptions[],
+  { allow, deny }: AddressOptions
+): AddressOptions[] {
   if (allow === undefined && deny === undefined) return rules
   const isKnown = rules.some((rule) => rule.allow === allow && rule.deny === deny)
   return isKnown ? rules : [...rules, { allow, deny }]

@@ -2,7 +2,7 @@
 //
 // - A full login decodes the header, asks lockout, looks the user up and verifies the password.
 //   Only a full login can refuse a request, or count a wrong password.
-// - A repeat login recognizes a header that has logged in before, and saves all of that but the
+// - A repeat login recognizes a header that has logged in before, and skips all of that but the
 //   look-up. In any doubt, such as a lock or a changed password, it hands over to a full login.
 //
 // With the `cookie` option, a valid cookie comes before both.
@@ -144,7 +144,7 @@ export class LoginChecker implements Checker {
     return this.#repeatLoginByFindUser(attempt, known)
   }
 
-  /** The repeat login of a user in a database. The row is read anew, and only the hash is saved. */
+  /** The repeat login of a user in a database. It reads the row anew, but skips the hashing. */
   async #repeatLoginByFindUser (attempt: Attempt, known: KnownHeader): Promise<LoginResult> {
     const { finder, rehasher } = this.sources
     const { name } = known

@@ -3,7 +3,7 @@
 import { BoundedMap } from '../core/objects'
 import { fingerprintOf } from '../options/fingerprint'
 
-/** How many values are kept with no guard that uses them: for each function, and for no function. */
+/** How many unused values are kept for each function, and for options that have no function. */
 const MAX_KEPT = 1000
 
 /** Builds one value for each combination of options, and finds it again in constant time. */

@@ -10,16 +10,26 @@ export const MAX_TIME = 2 ** 31 - 1
 export const Text = Type.String({ minLength: 1 })
 export const Off = Type.Literal(false)
 
-export function strict<Properties extends TProperties> (properties: Properties): TObject<Properties> {
+/** An object that takes no unknown keys. */
+export function strict<Properties extends TProperties> (
+  properties: Properties
+): TObject<Properties> {
   return Type.Object(properties, { additionalProperties: false })
 }
 
-/** The same schema under the name of its interface, so that the compiler's messages show that name. */
-export function named<Interface> (schema: TSchema & { static: NoInfer<Interface> }): TUnsafe<Interface> {
+/**
+ * The same schema under the name of its interface, so that the compiler's messages show that name.
+ */
+export function named<Interface> (
+  schema: TSchema & { static: NoInfer<Interface> }
+): TUnsafe<Interface> {
   return Type.Unsafe(schema)
 }
 
-export function list<Item extends TSchema> (item: Item, minItems = 1): TUnsafe<ReadonlyArray<Static<Item>>> {
+export function list<Item extends TSchema> (
+  item: Item,
+  minItems = 1
+): TUnsafe<ReadonlyArray<Static<Item>>> {
   return Type.Unsafe(Type.Array(item, minItems === 0 ? {} : { minItems }))
 }
 
@@ -27,14 +37,21 @@ export function callback<Signature> (): TUnsafe<Signature> {
   return Type.Unsafe(Type.Function([], Type.Unknown()))
 }
 
-export function oneOf<const Value extends string> (values: readonly Value[], fallback?: Value): TUnsafe<Value> {
+export function oneOf<const Value extends string> (
+  values: readonly Value[],
+  fallback?: Value
+): TUnsafe<Value> {
   const literals = values.map((value) => Type.Literal(value))
-  return Type.Unsafe(Type.Union(literals, fallback === undefined ? {} : { default: fallback }))
+  const options = fallback === undefined ? {} : { default: fallback }
+  return Type.Unsafe(Type.Union(literals, options))
 }
 
 /** An object with an optional text for each key. */
-export function texts<Key extends string> (keys: readonly Key[]): TUnsafe<Partial<Record<Key, string>>> {
-  return Type.Unsafe(strict(Object.fromEntries(keys.map((key) => [key, Type.Optional(Text)]))))
+export function texts<Key extends string> (
+  keys: readonly Key[]
+): TUnsafe<Partial<Record<Key, string>>> {
+  const properties = keys.map((key) => [key, Type.Optional(Text)])
+  return Type.Unsafe(strict(Object.fromEntries(properties)))
 }
 
 /** The name of a header or a cookie (RFC 9110 section 5.6.2). Errors show the example. */

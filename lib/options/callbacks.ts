@@ -18,7 +18,10 @@ export interface UserFields {
   roles?: readonly string[] | null | undefined
   /** What the `claims` rule looks at. */
   claims?: object | null | undefined
-  /** Where it is given, only a yes admits: `true`, `1`, or a driver's form of them such as `1n` and `'t'`. */
+  /**
+   * Where it is given, only a yes admits: `true`, `1`, or a driver's form of them such as `1n` and
+   * `'t'`.
+   */
   enabled?: boolean | number | bigint | string | Uint8Array | null | undefined
   /** When this user may enter. */
   schedule?: ScheduleOption | null | undefined
@@ -34,28 +37,58 @@ export interface FoundUser extends UserFields {
   password_hash?: string | null | undefined
 }
 
-/** Looks a user up, and leaves the password to the plugin. `signal` aborts on `timeout` and when the client leaves. */
+/**
+ * Looks a user up, and leaves the password to the plugin. `signal` aborts on `timeout` and when the
+ * client leaves.
+ */
 export type FindUser = (
-  this: FastifyInstance, username: string, request: FastifyRequest, signal: AbortSignal
+  this: FastifyInstance,
+  username: string,
+  request: FastifyRequest,
+  signal: AbortSignal
 ) => Awaitable<WithExtras<FoundUser> | null | undefined>
 
-/** Checks the password itself. `true` or a user admits; `false`, `null`, `undefined` or an `Error` refuses. */
+/**
+ * Checks the password itself. `true` or a user admits; `false`, `null`, `undefined` or an `Error`
+ * refuses.
+ */
 export type Validate = (
-  this: FastifyInstance, username: string, password: string, request: FastifyRequest, signal: AbortSignal
+  this: FastifyInstance,
+  username: string,
+  password: string,
+  request: FastifyRequest,
+  signal: AbortSignal
 ) => Awaitable<boolean | WithExtras<UserFields> | Error | null | undefined>
 
-/** Stores a new hash. Update the row only where it still has `previous`, or a password changed meanwhile is undone. */
-export type SaveHash = (this: FastifyInstance, user: BasicAuthUser, passwordHash: string, previous: string) => unknown
+/**
+ * Stores a new hash. Update the row only where it still has `previous`, or a password changed
+ * meanwhile is undone.
+ */
+export type SaveHash = (
+  this: FastifyInstance,
+  user: BasicAuthUser,
+  passwordHash: string,
+  previous: string
+) => unknown
 
 /** Reads credentials from somewhere other than the header. */
-export type Extract = (this: FastifyInstance, request: FastifyRequest) => Awaitable<Credentials | null | undefined>
+export type Extract = (
+  this: FastifyInstance,
+  request: FastifyRequest
+) => Awaitable<Credentials | null | undefined>
 
 /** Only `true` admits. */
-export type Authorize = (this: FastifyInstance, user: BasicAuthUser, request: FastifyRequest) => Awaitable<boolean>
+export type Authorize = (
+  this: FastifyInstance,
+  user: BasicAuthUser,
+  request: FastifyRequest
+) => Awaitable<boolean>
 
 /** Returns fields, roles or claims to add to the user. */
 export type Enrich = (
-  this: FastifyInstance, user: BasicAuthUser, request: FastifyRequest
+  this: FastifyInstance,
+  user: BasicAuthUser,
+  request: FastifyRequest
 ) => Awaitable<WithExtras<Partial<BasicAuthUser>> | null | undefined | void>
 
 /** A synchronous function of the request. */
@@ -63,7 +96,9 @@ export type OfRequest<T> = (request: FastifyRequest) => T
 
 /** One decision, as `onFailure`, `onChallenge` and `onForbidden` see it. */
 export interface BasicAuthEvent {
-  /** Why the request was refused. It tells unknown names from known ones, so keep it out of replies. */
+  /**
+   * Why the request was refused. It tells unknown names from known ones, so keep it out of replies.
+   */
   reason: Reason
   /** The stored name once it is verified, else the name as sent. */
   username: string | undefined
@@ -81,5 +116,8 @@ export interface BasicAuthSuccessEvent extends Omit<BasicAuthEvent, 'reason'> {
 
 /** May set headers, or return an `Error` to refuse with. Any other result is ignored. */
 export type Listener<Event> = (
-  this: FastifyInstance, event: Event, request: FastifyRequest, reply: FastifyReply
+  this: FastifyInstance,
+  event: Event,
+  request: FastifyRequest,
+  reply: FastifyReply
 ) => unknown

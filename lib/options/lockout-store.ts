@@ -37,8 +37,8 @@ export interface LockoutStore {
   /** Returns the state of a key, which is `{ lockedFor: 0, guesses: [] }` for a new one. */
   check: (key: LockoutKey) => Awaitable<LockoutState>
   /**
-   * Adds `guess` unless it is there, or the key is locked. The first guess opens the window; the one that reaches
-   * `maxFailures` replaces them all with a lock. Returns the state after that.
+   * Adds `guess` unless it is there, or the key is locked. The first guess opens the window; the
+   * one that reaches `maxFailures` replaces them all with a lock. Returns the state after that.
    */
   fail: (key: LockoutKey, guess: string, rule: LockoutRule) => Awaitable<LockoutState>
   /** Removes the guesses whose id starts with `owner`. It never lifts a lock. */

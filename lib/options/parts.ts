@@ -1,4 +1,5 @@
-// The options that are objects of their own. Each has a schema, and an interface that is derived from it.
+// The options that are objects of their own. Each has a schema, and an interface that is derived
+// from it.
 import type { Static } from '@sinclair/typebox'
 import { type Reason, REASONS } from '../core/errors'
 import { ALGORITHMS } from '../passwords/hashing'
@@ -11,6 +12,8 @@ import type { LockoutStore } from './lockout-store'
 import { ScheduleSchema } from './schedule'
 import * as Type from './typebox'
 
+const AnyRecord = Type.Unsafe<Record<string, unknown>>(Type.Record(Type.String(), Type.Unknown()))
+
 const userProperties = {
   /** A hash if it has a hash's prefix, else a plain password. `{PLAIN}` before it forces plain. */
   password: Optional(Text),
@@ -21,7 +24,7 @@ const userProperties = {
   /** What the `roles` rule looks at. */
   roles: Optional(list(Text, 0)),
   /** What the `claims` rule looks at. */
-  claims: Optional(Type.Unsafe<Record<string, unknown>>(Type.Record(Type.String(), Type.Unknown()))),
+  claims: Optional(AnyRecord),
   /** `false`, `0` or `null` refuses the user. */
   enabled: Optional(Union([Type.Boolean(), Type.Literal(0), Type.Literal(1), Type.Null()])),
   /** When this user may enter. It holds as well as the scope's schedule. */
@@ -67,13 +70,22 @@ export const RehashSchema = strict({
 export interface RehashOptions extends Static<typeof RehashSchema> {}
 
 export const CacheSchema = strict({
-  /** How many right passwords are kept, and how many wrong ones. The oldest goes first. 10,000 by default. */
+  /**
+   * How many right passwords are kept, and how many wrong ones. The oldest goes first. 10,000 by
+   * default.
+   */
   max: Optional(count(10_000, 10_000_000)),
   /** How long a login is kept after its verification, in milliseconds. Five minutes by default. */
   ttl: Optional(count(300_000, MAX_TIME)),
   /** Remember `validate`'s successes too. A function adds its result to the key. */
-  validate: Optional(Union([Type.Boolean(), callback<OfRequest<string | number>>()], { default: false })),
-  /** False turns off the pacing of guesses, so that a cached password can be guessed as fast as a plain one. */
+  validate: Optional(Union(
+    [Type.Boolean(), callback<OfRequest<string | number>>()],
+    { default: false }
+  )),
+  /**
+   * False turns off the pacing of guesses, so that a cached password can be guessed as fast as a
+   * plain one.
+   */
   pace: Optional(flag(true))
 })
 
@@ -81,7 +93,10 @@ export const CacheSchema = strict({
 export interface CacheOptions extends Static<typeof CacheSchema> {}
 
 export const PoolSchema = strict({
-  /** One less than the number of cores by default, from 1 to 4. Each may need as much memory as one hash asks for. */
+  /**
+   * One less than the number of cores by default, from 1 to 4. Each may need as much memory as one
+   * hash asks for.
+   */
   threads: Optional(Type.Integer({ minimum: 1, maximum: MAX_THREADS })),
   /** How many hashes a login waits for. Past that, it gets 503. 256 by default. */
   maxQueue: Optional(count(256, 100_000, 0))
@@ -90,7 +105,12 @@ export const PoolSchema = strict({
 /** The `pool` option. */
 export interface PoolOptions extends Static<typeof PoolSchema> {}
 
-const StoreSchema = Type.Object({ check: callback(), fail: callback(), forgive: callback(), unlock: callback() })
+const StoreSchema = Type.Object({
+  check: callback(),
+  fail: callback(),
+  forgive: callback(),
+  unlock: callback()
+})
 
 export const LockoutSchema = strict({
   /** How many different wrong passwords start a lock. 5 by default. */
@@ -105,7 +125,10 @@ export const LockoutSchema = strict({
   store: Optional(Type.Unsafe<LockoutStore>(StoreSchema)),
   /** While the store fails: count in this process, which is the default, or answer 503. */
   onStoreError: Optional(oneOf(['local', 'refuse'], 'local')),
-  /** A random text that all servers share, so that one stale password is one guess on all of them together. */
+  /**
+   * A random text that all servers share, so that one stale password is one guess on all of them
+   * together.
+   */
   secret: Optional(Type.String({ minLength: 32 }))
 })
 

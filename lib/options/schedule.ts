@@ -1,4 +1,5 @@
-// The `schedule` option. A user's row may have one too, so the callbacks' types need it as well as the schema.
+// The `schedule` option. A user's row may have one too, so the callbacks' types need it as well as
+// the schema.
 import type { Static } from '@sinclair/typebox'
 import { list, named, oneOf, Optional, strict, Text, Union } from './builders'
 import * as Type from './typebox'
@@ -11,7 +12,10 @@ const windowSchema = strict({
   /** When it opens, such as `'09:00'`. Midnight by default. */
   from: Optional(Type.String({ pattern: '^([01]\\d|2[0-3]):[0-5]\\d$', examples: ['09:00'] })),
   /** When it closes. A time before `from` is on the next day. */
-  to: Optional(Type.String({ pattern: '^(([01]\\d|2[0-3]):[0-5]\\d|24:00)$', examples: ['17:30'] })),
+  to: Optional(Type.String({
+    pattern: '^(([01]\\d|2[0-3]):[0-5]\\d|24:00)$',
+    examples: ['17:30']
+  })),
   /** An IANA zone such as `'Europe/Rome'`. UTC by default. */
   timeZone: Optional(Text)
 })

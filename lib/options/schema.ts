@@ -1,4 +1,5 @@
-// The one description of the options: their static type, their check at start-up and their defaults.
+// The one description of the options: their static type, their check at start-up and their
+// defaults.
 import type { Static } from '@sinclair/typebox'
 import { REASONS } from '../core/errors'
 import type { WholeWarningCode } from '../core/warnings'
@@ -7,7 +8,8 @@ import {
   Union
 } from './builders'
 import type {
-  Authorize, BasicAuthEvent, BasicAuthSuccessEvent, Enrich, Extract, FindUser, Listener, OfRequest, Validate
+  Authorize, BasicAuthEvent, BasicAuthSuccessEvent, Enrich, Extract, FindUser, Listener,
+  OfRequest, Validate
 } from './callbacks'
 import * as parts from './parts'
 import { WindowSchema } from './schedule'
@@ -20,9 +22,11 @@ const ClaimValues = Union([ScalarSchema, list(ScalarSchema)])
 const ClaimsSchema = Type.Unsafe<Record<string, Scalar | readonly Scalar[]>>(
   Type.Record(Type.String(), ClaimValues, { minProperties: 1, additionalProperties: false })
 )
-// The type takes `undefined`, so that `process.env.PASSWORD` compiles. The check at the start refuses it.
+const PasswordOrUser = Union([Text, parts.UserOptionsSchema])
+// The type takes `undefined`, so that `process.env.PASSWORD` compiles. The check at the start
+// refuses it.
 const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions | undefined>>(
-  Type.Record(Type.String(), Union([Text, parts.UserOptionsSchema]), { additionalProperties: false })
+  Type.Record(Type.String(), PasswordOrUser, { additionalProperties: false })
 )
 
 const overridable = {
@@ -43,7 +47,10 @@ const overridable = {
   /** Lets an empty name or password reach the sources, as in API keys sent as `key:`. */
   allowEmptyCredentials: Optional(flag(false)),
   /** Remembers verified logins, as digests. On by default. */
-  cache: Optional(Union([Type.Boolean(), named<parts.CacheOptions>(parts.CacheSchema)], { default: true })),
+  cache: Optional(Union(
+    [Type.Boolean(), named<parts.CacheOptions>(parts.CacheSchema)],
+    { default: true }
+  )),
 
   /** The name of the protected area. A browser keeps one login per realm. */
   realm: Optional(Union([Text, callback<OfRequest<string>>()], { default: 'Protected' })),
@@ -61,7 +68,10 @@ const overridable = {
   extract: Optional(callback<Extract>()),
   /** Refuses plain HTTP with no challenge, so that no password is asked for in the clear. */
   requireHttps: Optional(flag(false)),
-  /** Marks guarded replies `private`, so that no shared cache serves them to others. False leaves them alone. */
+  /**
+   * Marks guarded replies `private`, so that no shared cache serves them to others. False leaves
+   * them alone.
+   */
   cacheControl: Optional(flag(true)),
   /** Lets a request with no `Authorization` header pass with no user. */
   optional: Optional(flag(false)),
@@ -81,8 +91,14 @@ const overridable = {
   /** Addresses or CIDR ranges, compared with `request.ip`. */
   ip: Optional(Union([named<parts.AddressOptions>(parts.AddressSchema), Off])),
   /** Answers 429 after too many different wrong passwords. */
-  lockout: Optional(Union([Type.Boolean(), named<parts.LockoutOptions>(parts.LockoutSchema)], { default: false })),
-  /** Gives a browser that has logged in a cookie, which admits it beside a Bearer token or a lock. */
+  lockout: Optional(Union(
+    [Type.Boolean(), named<parts.LockoutOptions>(parts.LockoutSchema)],
+    { default: false }
+  )),
+  /**
+   * Gives a browser that has logged in a cookie. That admits it in place of the password, also with
+   * a Bearer token of its own, and during a lock.
+   */
   cookie: Optional(Union(
     [Type.Boolean(), named<parts.CookieOptions>(parts.CookieSchema)],
     { default: false }
@@ -101,7 +117,10 @@ const overridable = {
   /** Every 403. */
   onForbidden: Optional(Union([callback<Listener<BasicAuthEvent>>(), Off])),
   /** Writes one structured line per decision to `request.log`. */
-  audit: Optional(Union([Type.Boolean(), named<parts.AuditOptions>(parts.AuditSchema)], { default: false }))
+  audit: Optional(Union(
+    [Type.Boolean(), named<parts.AuditOptions>(parts.AuditSchema)],
+    { default: false }
+  ))
 }
 
 export const OverridesSchema = strict(overridable)
@@ -138,7 +157,8 @@ export const AreaSchema = strict({
 export interface AreaOptions extends Static<typeof AreaSchema> {}
 
 const Protect = Union(
-  [Type.Boolean(), named<ProtectOptions>(ProtectSchema), list(named<AreaOptions>(AreaSchema))], { default: false }
+  [Type.Boolean(), named<ProtectOptions>(ProtectSchema), list(named<AreaOptions>(AreaSchema))],
+  { default: false }
 )
 
 /**
@@ -159,7 +179,10 @@ export const BasicAuthOptionsSchema = strict({
   decoratorName: Optional(Type.String({ minLength: 1, default: 'basicAuth' })),
   /** False turns off the start-up checks for routes that may be open by mistake. */
   checkAwait: Optional(flag(true)),
-  /** The codes of warnings that this app does not want to hear, such as `'FST_BASIC_AUTH_WEAK_PASSWORD'`. */
+  /**
+   * The codes of warnings that this app does not want to hear, such as
+   * `'FST_BASIC_AUTH_WEAK_PASSWORD'`.
+   */
   ignoreWarnings: Optional(list(Type.Unsafe<WholeWarningCode>(Text), 0))
 })
 

@@ -20,7 +20,8 @@ const OUR_NAME_FOR = new Map(Object.entries({
 }))
 
 /** Names that people try when something should need no login. */
-const MEANS_OPEN = /^(?:skip|ignore|exclu|except|public|open|unless|(?:white|allow)list|(?:dis|en)able|off$)/i
+const MEANS_OPEN =
+  /^(?:skip|ignore|exclu|except|public|open|unless|(?:white|allow)list|(?:dis|en)able|off$)/i
 
 export const HOW_TO_OPEN = 'To leave a route open, give it config: { basicAuth: false }, ' +
   'or list its path in protect.except.'
