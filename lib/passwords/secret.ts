@@ -49,6 +49,11 @@ function unreadable (hash: string): Problem {
   return `this looks like ${name}, which is not supported. ${REHASH}`
 }
 
+/** `echo "$HASH" | base64` encodes a line break too. Spaces may be part of a plain password. */
+function trimDecoded (text: string): string {
+  return text.startsWith(PLAIN) ? text.replace(/[\r\n]+$/, '') : text.trim()
+}
+
 function readHash (stored: string): Secret | Problem {
   const decoded = decodedHashOf(stored)
   if (decoded !== undefined && fromBase64(stored.replace(BASE64, '')) === undefined) {
@@ -56,8 +61,7 @@ function readHash (stored: string): Secret | Problem {
       'Copy it again.'
   }
 
-  // `echo "$HASH" | base64` encodes a line break too.
-  const labelled = decoded?.trim() ?? stored
+  const labelled = decoded === undefined ? stored : trimDecoded(decoded)
   const text = withoutLabel(labelled)
   const format = formatOf(text)
   if (format === undefined || (format === plain && text !== labelled)) return unreadable(text)

@@ -9,6 +9,7 @@ import { onLeaveOf } from '../http/client'
 import type { FindUser, FoundUser } from '../options/callbacks'
 import { printable } from '../passwords/conceal'
 import { ASSUMED_DECOY, DecoyTally } from '../passwords/decoy'
+import { PLAIN } from '../passwords/formats/plain'
 import {
   isLockedHash, isLockedPassword, parseHash, parseSecret, type Problem, type Secret
 } from '../passwords/secret'
@@ -18,6 +19,8 @@ import { weakHashWarning } from './weak'
 
 /** Undefined for a name that the source does not know. */
 export type Found = StoredAccount | ThrownRefusal | undefined
+
+const PASSWORD_FIELDS = ['passwordHash', 'password_hash', 'password'] as const
 
 function textOf (column: unknown): string {
   if (typeof column === 'string') return column
@@ -31,8 +34,9 @@ function textOf (column: unknown): string {
 function hashIn (row: FoundUser): string {
   const hasPassword = (row.password ?? '') !== ''
   const column = row.passwordHash ?? (hasPassword ? undefined : row.password_hash)
-  // A CHAR column pads with spaces.
-  return textOf(column).trim()
+  const text = textOf(column).trimStart()
+  // A CHAR column pads a hash with spaces. After a plain password, they are part of it.
+  return text.startsWith(PLAIN) ? text : text.trimEnd()
 }
 
 /** Gives undefined where the row admits no one. */
@@ -120,13 +124,23 @@ export class UserFinder {
     this.context.warnings.once('WEAK_PASSWORD', warning)
   }
 
-  #warnOfMissingHash (row: object): void {
-    if ('passwordHash' in row || 'password' in row || 'password_hash' in row) return
-
-    const column = Object.keys(fieldsOf(row)).find(isSecretName)
-    const fix = column === undefined
-      ? 'Add it.'
-      : `If the hash is in "${printable(column)}", return it by that name.`
-    this.#rows.warn(`a row with no "passwordHash", so its user cannot log in. ${fix}`)
+  /** Null says that the user has no password. Undefined is what a misspelt column gives. */
+  #warnOfMissingHash (row: FoundUser): void {
+    const field = PASSWORD_FIELDS.find((name) => name in row)
+    if (field !== undefined) {
+      if (row[field] !== undefined) return
+      this.#rows.warn(`"${field}" as undefined, so the user cannot log in. ` +
+        'The name of its column may be misspelt. For a user who has no password, give null.')
+      return
+    }
+    this.#rows.warn(`a row with no "passwordHash", so its user cannot log in. ${fixFor(row)}`)
   }
+}
+
+function fixFor (row: object): string {
+  const column = Object.keys(fieldsOf(row)).find(isSecretName)
+  if (column === undefined) return 'Add it.'
+  const fix = `If the hash is in "${printable(column)}", return it by that name.`
+  if (column !== 'passwordhash') return fix
+  return `${fix} PostgreSQL lowers the case of an alias without quotes: write AS "passwordHash".`
 }

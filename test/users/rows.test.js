@@ -140,6 +140,42 @@ t.test('password_hash is read, and another column is named in a warning', async 
   t.match(other.logged('warn'), [/"hashed_password"/])
 })
 
+t.test('a hash that is undefined gets one warning, and one that is null gets none', async (t) => {
+  for (const field of ['passwordHash', 'password_hash', 'password']) {
+    const misspelt = await guardedApp(t, { findUser: () => ({ id: 1, [field]: undefined }) })
+    t.strictSame(await statusesOf(misspelt), [401, 401, 401])
+    t.strictSame(misspelt.warnings(), ['USER_ROW'], field)
+    t.match(misspelt.logged('warn'), [`"${field}" as undefined`])
+
+    const without = await guardedApp(t, { findUser: () => ({ id: 1, [field]: null }) })
+    t.strictSame([await without.status('ops', 'right'), without.warnings()], [401, []], field)
+  }
+  const app = await guardedApp(t, { findUser: () => ({ passwordHash: undefined, password_hash: HASH }) })
+  t.strictSame([await app.status('ops', 'right'), app.warnings()], [200, []])
+})
+
+t.test('the alias that PostgreSQL has lowered is explained', async (t) => {
+  const app = await guardedApp(t, { findUser: () => ({ passwordhash: HASH }) })
+  t.equal(await app.status('ops', 'right'), 401)
+  t.match(app.logged('warn'), ['AS "passwordHash"'])
+})
+
+t.test('spaces after a plain password are part of it, and those after a hash are padding', async (t) => {
+  const rows = [
+    { passwordHash: '{PLAIN}pw1 ' },
+    { password_hash: Buffer.from('{PLAIN}pw1 ') },
+    { password: '{PLAIN}pw1 ' },
+    { passwordHash: `base64:${btoa('{PLAIN}pw1 \n')}` }
+  ]
+  for (const row of rows) {
+    const app = await guardedApp(t, { findUser: () => row })
+    const statuses = { trimmed: await app.status('ops', 'pw1'), whole: await app.status('ops', 'pw1 ') }
+    t.strictSame(statuses, { trimmed: 401, whole: 200 }, inspect(row))
+  }
+  const padded = await guardedApp(t, { findUser: () => ({ passwordHash: `${HASH}    ` }) })
+  t.equal(await padded.status('ops', 'right'), 200)
+})
+
 t.test('a cached login follows its row at once, and findUser is asked once for each request', async (t) => {
   let [row, calls] = [{ passwordHash: HASH, roles: ['a'] }, 0]
   const app = await guardedApp(t, { findUser: async () => ++calls && row, roles: ['a'], lockout: { maxFailures: 2 } })
