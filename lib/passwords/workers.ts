@@ -2,10 +2,17 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Piscina } from 'piscina'
 import work, { type Task } from './hash-worker'
+import { workerFlags } from './worker-flags'
 
 export const MAX_THREADS = 128
 
 const IDLE_TIMEOUT_MS = 30_000
+
+/**
+ * The address space that a worker reserves for compiled code. With V8's default, a few workers
+ * exceed a `ulimit -v` of 2 GiB, and that aborts the process.
+ */
+const CODE_RANGE_MB = 16
 
 function warningFor (error: unknown): string {
   const { code }: NodeJS.ErrnoException = Object(error)
@@ -73,8 +80,8 @@ export class Workers {
       // Our own queue decides how many tasks run at once.
       maxThreads: MAX_THREADS,
       idleTimeout: IDLE_TIMEOUT_MS,
-      // Flags such as `--input-type` would break a worker.
-      execArgv: [],
+      execArgv: workerFlags(),
+      resourceLimits: { codeRangeSizeMb: CODE_RANGE_MB },
       recordTiming: false
     })
 
