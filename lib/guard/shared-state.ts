@@ -6,7 +6,7 @@ import { ProxyTrust } from '../http/proxy-trust'
 import type { HeldGuesses } from '../lockout/held-guesses'
 import type { UserSet } from '../lockout/lockout'
 import { LockoutStores } from '../lockout/lockout-stores'
-import { hmacOf } from '../lockout/records'
+import { hmacOf } from '../lockout/guess-id'
 import { withDefaults } from '../options/check'
 import { SOURCES } from '../options/mistakes'
 import { HtpasswdSchema, PoolSchema, type User } from '../options/parts'
@@ -84,7 +84,7 @@ export class SharedState implements SourceContext {
     readonly heldGuesses: HeldGuesses
   ) {
     this.proxyTrust = new ProxyTrust(warnings)
-    this.lockoutStores = new LockoutStores(warnings, heldGuesses)
+    this.lockoutStores = new LockoutStores(warnings, heldGuesses, settings.decoratorName)
 
     const limits = withDefaults<typeof PoolSchema, 'threads'>(PoolSchema, settings.pool)
     this.pool = new PoolShare({

@@ -141,9 +141,9 @@ export class LockWarnings {
 
     this.#locksThisMinute++
     if (this.#locksThisMinute <= MAX_PER_MINUTE) {
-      this.warnings.report('LOCK_STARTED', message, 'warn')
+      this.warnings.event('LOCK_STARTED', message)
     } else if (this.#locksThisMinute === MAX_PER_MINUTE + 1) {
-      this.warnings.report('LOCK_STARTED', TOO_MANY, 'warn')
+      this.warnings.event('LOCK_STARTED', TOO_MANY)
     }
   }
 }

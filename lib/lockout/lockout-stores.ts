@@ -81,7 +81,7 @@ export class LockoutStores {
   constructor (
     private readonly warnings: Warnings,
     private readonly held: HeldGuesses,
-    decoratorName = 'basicAuth'
+    decoratorName: string
   ) {
     this.#lockWarnings = new LockWarnings(warnings, decoratorName)
   }

@@ -3,8 +3,6 @@ import type { LockoutKey, LockoutState } from '../options/lockout-store'
 import type { LockoutOptions } from '../options/parts'
 import { fieldOf, shortDigest } from './guess-id'
 
-export { hmacOf } from './guess-id'
-
 export type CountBy = NonNullable<LockoutOptions['by']>
 
 const MAX_NAME_LENGTH = 32

@@ -1,7 +1,8 @@
 'use strict'
 
 const t = require('tap')
-const { USERS, from, guardedApp, times } = require('../support/app')
+const basicAuth = require('fastify-basic-guard')
+const { USERS, bareApp, from, guardedApp, times, whoami } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
 const { folder } = require('../support/programs')
 const { clock, sleep } = require('../support/time')
@@ -11,7 +12,7 @@ const NOON = '2030-01-01T12:00:00Z'
 const OFFER = ' To silence this warning, add its code to ignoreWarnings.'
 
 const lockWarnings = (app) =>
-  app.logs.filter(({ code }) => code === 'FST_BASIC_AUTH_LOCK_STARTED').map(({ msg }) => msg.replace(OFFER, ''))
+  app.logs.filter(({ event }) => event === 'FST_BASIC_AUTH_LOCK_STARTED').map(({ msg }) => msg.replace(OFFER, ''))
 
 /** Runs the call that the latest warning prints. */
 function liftAsPrinted (app) {
@@ -57,6 +58,15 @@ t.test('the printed call lifts the lock, for each by, address and name', async (
     }
     t.notMatch(lockWarnings(app).join(), /[\u2028\u202e]/, 'a name breaks no line, and turns none around')
   }
+})
+
+t.test('the call names the decorator', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { users: USERS, decoratorName: 'staff', lockout: { maxFailures: 1 } })
+  app.get('/', { onRequest: app.staff }, whoami)
+  await app.as('ops', 'wrong')
+  await liftAsPrinted(app)
+  t.equal(await app.status('ops', 'right'), 200)
 })
 
 t.test('a lock that ends after the last date is logged too', async (t) => {

@@ -145,5 +145,6 @@ t.test('of the servers that share a lock, only the one that started it warns', R
   const [idle, ...busy] = servers
   await Promise.all(busy.map((app, index) => app.as('ops', `guess ${index}`)))
   t.equal(await idle.status('ops', 'right'), 429)
-  t.strictSame(servers.flatMap((app) => app.warnings()), ['LOCK_STARTED'])
+  const events = servers.flatMap((app) => app.logs.flatMap(({ event }) => event ?? []))
+  t.strictSame(events, ['FST_BASIC_AUTH_LOCK_STARTED'])
 })
