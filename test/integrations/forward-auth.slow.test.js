@@ -237,7 +237,7 @@ for (const { program, block, run, whenDown } of PROXIES) {
       const locked = await ask('/', from('127.0.0.2', '127.0.0.3'))
       t.match(locked, { status: 429, headers: { 'retry-after': /^(900|8\d\d)$/, 'cache-control': 'no-store' } })
       t.equal(await status('/', from('127.0.0.3', '127.0.0.2')), 200)
-      t.strictSame(login.app.warnings(), ['LOCK_STARTED'], 'the only warning so far')
+      t.match(login.app.logged('warn'), { length: 1, 0: /^Lockout refuses/ }, 'the only warning so far')
     })
 
     await t.test('an outage lets no one in', async (t) => {

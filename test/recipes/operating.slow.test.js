@@ -36,7 +36,7 @@ t.test("behind nginx, a lock hits the guesser's own address, whatever he claims"
   for (let count = 0; count < 5; count++) t.equal(await status('127.0.0.2', `guess ${count}`, `10.0.0.${count}`), 401)
   t.equal(await status('127.0.0.2', 'open sesame', '127.0.0.3'), 429)
   t.equal(await status('127.0.0.3', 'open sesame', '127.0.0.2'), 200)
-  t.strictSame(app.warnings(), ['LOCK_STARTED'])
+  t.match(app.logged('warn'), { length: 1, 0: /^Lockout refuses the user "team" from 127\.0\.0\.2 / })
 })
 
 t.test('each value of trustProxy does what the table says', async (t) => {
@@ -97,7 +97,7 @@ t.test('two servers share a lock, and count a stale password once', needs('redis
     t.equal(await one.status('team', `guess ${count}`), 401)
     t.equal(await two.status('team', `guess ${count}`), count < 4 ? 401 : 429)
   }
-  t.strictSame([...one.warnings(), ...two.warnings()], ['LOCK_STARTED'])
+  t.match([...one.logged('warn'), ...two.logged('warn')], { length: 1, 0: /^Lockout refuses the user/ })
 })
 
 t.test('servers share cookies only if they share the secret and the stored hash', async (t) => {

@@ -6,7 +6,7 @@ const basicAuth = require('fastify-basic-guard')
 const { bareApp } = require('../support/app')
 const { bcrypt } = require('../support/hashes')
 const { samples } = require('../support/manual')
-const { LOGIN, runModule } = require('../support/samples')
+const { LOGIN, runModule, setEnv } = require('../support/samples')
 const { rawRequest } = require('../support/sockets')
 
 const optionsFromEnv = () => basicAuth.optionsFromEnv(LOGIN)
@@ -22,6 +22,27 @@ t.test('the Swagger sample guards Swagger and metrics, and nothing else', async 
   }
   t.equal(await app.anonymous('/'), 200)
   t.strictSame(app.logged('warn'), [])
+})
+
+t.test("the team's sample lets a Bearer token through, also during a lock", async (t) => {
+  const app = await appWith(t, 'team')
+  app.get('/', async (request) => request.headers.authorization).get('/health', async () => 'ok')
+  const [{ name, value }] = (await app.as('team', 'open sesame')).cookies
+  for (let count = 0; count < 5; count++) await app.as('team', `typo ${count}`)
+
+  const fromPage = { url: '/', cookies: { [name]: value }, headers: { authorization: 'Bearer token' } }
+  t.equal((await app.inject(fromPage)).body, 'Bearer token')
+  t.equal(await app.status('team', 'open sesame'), 429)
+  t.equal(await app.anonymous('/health'), 200)
+})
+
+t.test('the switch is off in development, and on everywhere else', async (t) => {
+  for (const [NODE_ENV, expected] of [['development', 200], ['production', 401], [undefined, 401]]) {
+    setEnv(t, { NODE_ENV })
+    const app = await appWith(t, 'switch')
+    app.get('/', async (request) => `Hello, ${request.user.username}`)
+    t.equal(await app.anonymous(), expected, NODE_ENV)
+  }
 })
 
 t.test('the sample for one route guards it', async (t) => {
