@@ -8,6 +8,7 @@ import { type Finding, OTHER_KIND_OF_FILE } from '../htpasswd/entries'
 import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
 import { codeOf, placeOf, readTextFile } from '../htpasswd/read-file'
 import { checkWritable, rewrite } from '../htpasswd/rewrite'
+import { slipInName } from '../htpasswd/slips'
 import { printable } from '../passwords/conceal'
 import {
   type HashOptions,
@@ -41,7 +42,7 @@ type Remark = Pick<Finding, 'line' | 'problem'>
 const MAX_NAME_BYTES = 255
 
 function load (file: string): PasswordFile {
-  return parseHtpasswd(readTextFile(file).lines(), true)
+  return parseHtpasswd(readTextFile(file).lines(), true, { maxFindings: Infinity })
 }
 
 function describe (file: string, remarks: readonly Remark[]): string {
@@ -51,6 +52,17 @@ function describe (file: string, remarks: readonly Remark[]): string {
 function say (message: string, exitCode: number): number {
   console.error(message)
   return exitCode
+}
+
+/** The user may be there after all, with an invisible character in the name. */
+function noSuchUser (file: string, user: string, { users }: PasswordFile): number {
+  const remarks: Remark[] = []
+  for (const { username, line } of users.values()) {
+    const problem = username.includes(user) ? slipInName(username) : undefined
+    if (problem !== undefined) remarks.push({ line, problem })
+  }
+  console.error(`There is no user "${printable(user)}".`)
+  return remarks.length > 0 ? say(describe(file, remarks), 1) : 1
 }
 
 function hashOptionsOf ({ algorithm, cost }: Partial<Arguments>): HashOptions {
@@ -114,6 +126,8 @@ async function add ({ file, user, generate, ...flags }: Arguments): Promise<numb
   const options = hashOptionsOf(flags)
   if (existsSync(file)) requirePasswordFile(file, user)
   checkWritable(file)
+  const slip = slipInName(user)
+  if (slip !== undefined) console.error(`Warning: ${slip}`)
 
   const generated = generate === true ? randomBytes(18).toString('base64url') : undefined
   const password = generated ?? await readPassword({ confirm: true })
@@ -138,20 +152,21 @@ async function remove ({ file, user }: Arguments): Promise<number> {
   if (user.trim() === '') checkName(user)
   requirePasswordFile(file, user)
   const before = await rewrite(file, (text) => withUser(text, user, undefined))
-  if (hashOf(before, user) === undefined) return say(`There is no user "${printable(user)}".`, 1)
+  if (hashOf(before, user) === undefined) return noSuchUser(file, user, load(file))
   return say(`Removed "${printable(user)}".`, 0)
 }
 
 async function verify ({ file, user }: Arguments): Promise<number> {
-  const { users, findings } = load(file)
+  const content = load(file)
+  const { users, findings } = content
   const found = users.get(lookupName(user, true))
   if (found === undefined) {
     const unread = findings.filter(({ problem }) => problem === OTHER_KIND_OF_FILE)
     if (unread.length > 0) return say(describe(file, unread), 2)
-    return say(`There is no user "${printable(user)}".`, 1)
+    return noSuchUser(file, user, content)
   }
   if (found.secret === undefined) {
-    const causes = findings.filter(({ line }) => line === found.line)
+    const causes = findings.filter(({ line, kind }) => line === found.line && kind !== 'doubtful')
     return say(describe(file, causes) || `The user "${printable(user)}" is disabled.`, 1)
   }
 
@@ -162,9 +177,9 @@ async function verify ({ file, user }: Arguments): Promise<number> {
 
 async function list ({ file }: Arguments): Promise<number> {
   const { users, findings } = load(file)
-  const names = [...users.values()].map(({ username }) => `${username}\n`)
+  const names = Array.from(users.values(), ({ username }) => `${username}\n`)
   process.stdout.write(names.join(''))
-  const broken = findings.filter(({ broken }) => broken)
+  const broken = findings.filter(({ kind }) => kind === 'broken')
   return broken.length === 0 ? 0 : say(describe(file, broken), 1)
 }
 

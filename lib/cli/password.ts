@@ -2,6 +2,7 @@
 import { closeSync, openSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { Writable } from 'node:stream'
+import { invisibleCharacterIn } from '../htpasswd/slips'
 import { TextFile } from '../htpasswd/text-file'
 
 const MAX_INPUT_BYTES = 64 * 1024
@@ -17,7 +18,9 @@ async function fromPipe (): Promise<string> {
   }
 
   const lines = Array.from(new TextFile(bytes).lines(), ({ text }) => text)
-  const [password, another] = lines.filter((text) => text !== '')
+  const filled = lines.filter((text) => text.trim() !== '')
+  // A line of spaces counts only where there is no other.
+  const [password, another] = filled.length > 0 ? filled : lines.filter((text) => text !== '')
   if (password === undefined) {
     throw new Error('Standard input holds no password. Pipe one in, or use a terminal.')
   }
@@ -93,6 +96,10 @@ async function fromPrompt (confirm: boolean): Promise<string> {
 }
 
 /** With `confirm`, a terminal asks twice. */
-export function readPassword ({ confirm }: { confirm: boolean }): Promise<string> {
-  return process.stdin.isTTY ? fromPrompt(confirm) : fromPipe()
+export async function readPassword ({ confirm }: { confirm: boolean }): Promise<string> {
+  const password = process.stdin.isTTY ? await fromPrompt(confirm) : await fromPipe()
+  if (invisibleCharacterIn(password) !== undefined) {
+    console.error('The password has an invisible character, which counts as part of it.')
+  }
+  return password
 }

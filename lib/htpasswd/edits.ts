@@ -39,7 +39,7 @@ function kindOf (line: string): LineKind {
  */
 export function isPasswordFile (file: TextFile, username: string): boolean {
   const count = { user: 0, padded: 0, empty: 0, stray: 0 }
-  const findings = readEntries(file.lines(), ({ text }, report) => {
+  const { findings } = readEntries(file.lines(), ({ text }, report) => {
     const kind = kindOf(text)
     count[kind]++
     if (kind === 'stray') report.countAsStray()

@@ -1,6 +1,6 @@
 // What the log says about a watched file.
 import type { Severity, WarningCode, Warnings } from '../core/warnings'
-import { type Finding, OTHER_KIND_OF_FILE } from './entries'
+import { type Finding, type Findings, OTHER_KIND_OF_FILE } from './entries'
 
 const MAX_REPORTED = 10
 
@@ -14,21 +14,21 @@ export function fileNotice (severity: Severity, message: string): Notice {
   return { code: 'FILE', severity, message }
 }
 
-function weightOf ({ broken, problem }: Finding): number {
+function weightOf ({ kind, problem }: Finding): number {
   if (problem === OTHER_KIND_OF_FILE) return 2
-  return broken ? 1 : 0
+  return kind === 'broken' ? 1 : 0
 }
 
 /** Notices for the worst findings, and one that counts the rest. */
-export function noticesOf (findings: readonly Finding[], place: string): Notice[] {
+export function noticesOf ({ findings, findingCount }: Findings, place: string): Notice[] {
   const worstFirst = [...findings].sort((a, b) => weightOf(b) - weightOf(a))
-  const notices = worstFirst.slice(0, MAX_REPORTED).map(({ line, problem, broken }) => {
+  const notices = worstFirst.slice(0, MAX_REPORTED).map(({ line, kind, problem }) => {
     const message = `${place}:${line}: ${problem}`
-    if (broken) return fileNotice('error', `${message} The line is skipped.`)
+    if (kind === 'broken') return fileNotice('error', `${message} The line is skipped.`)
     return fileNotice('warn', message)
   })
 
-  const others = findings.length - MAX_REPORTED
+  const others = findingCount - MAX_REPORTED
   if (others > 0) notices.push(fileNotice('warn', `${place}: ${others} more lines have problems.`))
   return notices
 }

@@ -6,7 +6,9 @@ import { DecoyTally } from '../passwords/decoy'
 import { PLAIN } from '../passwords/formats/plain'
 import { isMeantAsHash, looksLikeHash, splitAfterHash } from '../passwords/recognize'
 import { isLockedHash, parseHash, type Secret } from '../passwords/secret'
-import { type Finding, MIXED_ENCODINGS, readEntries } from './entries'
+import { type Findings, MIXED_ENCODINGS, readEntries, type Report } from './entries'
+import { NameIndex, NumberList, TextList } from './packed'
+import { slipAroundHash, slipInLine, slipInName, slipInPassword } from './slips'
 import type { Line } from './text-file'
 
 interface FileUser {
@@ -16,57 +18,163 @@ interface FileUser {
   line: number
 }
 
-export interface PasswordFile {
-  /** By `lookupName`, in the file's order. */
-  users: Map<string, FileUser>
-  findings: Finding[]
-  /** What an unknown name should pay for. */
+export interface PasswordFile extends Findings {
+  users: UserTable
+  /** What is hashed for an unknown name, so that it takes as long as a known one. */
   decoy: Secret | undefined
 }
 
-/** `comment` is what follows the hash, from its colon on. */
-export function splitLine (text: string): { username: string, hash: string | undefined, comment: string } {
-  const colon = text.indexOf(':')
-  if (colon === -1) return { username: text.trim(), hash: undefined, comment: '' }
-  const [hash, comment] = splitAfterHash(text.slice(colon + 1).trimEnd())
-  return { username: text.slice(0, colon).trim(), hash: hash.trim(), comment }
+interface ParseOptions {
+  /** What messages call a line. */
+  unit?: 'line' | 'entry'
+  /** How many findings of each kind are kept. */
+  maxFindings?: number
+}
+
+interface Fields {
+  username: string
+  /** Undefined if the line has no colon. */
+  hash: string | undefined
+  /** What follows the hash, from its colon on. */
+  comment: string
 }
 
 const HIDES_NEXT_LINE =
-  'this ends with "\\", which hides the next line from Apache. Here its user can log in. Remove the "\\".'
+  'this ends with "\\", which hides the next line from Apache. ' +
+  'Here its user can log in. Remove the "\\".'
 
-/** `unit` is what messages call a line. */
-export function parseHtpasswd (lines: Iterable<Line>, caseSensitive: boolean, unit = 'line'): PasswordFile {
-  const users = new Map<string, FileUser>()
+/** A file's users by `lookupName`, in the file's order. It reads like a Map. */
+class UserTable {
+  readonly #index = new NameIndex()
+  readonly #usernames = new TextList()
+  /** Empty for a user with no secret. */
+  readonly #hashes = new TextList()
+  readonly #lines = new NumberList()
+
+  get size (): number {
+    return this.#index.size
+  }
+
+  add (name: string, { username, secret, line }: FileUser): void {
+    this.#index.add(name)
+    this.#usernames.push(username)
+    this.#hashes.push(secret?.stored ?? '')
+    this.#lines.push(line)
+  }
+
+  has (name: string): boolean {
+    return this.#index.rowsOf(name).length > 0
+  }
+
+  get (name: string): FileUser | undefined {
+    const [row] = this.#index.rowsOf(name)
+    return row === undefined ? undefined : this.#userAt(row)
+  }
+
+  * values (): Generator<FileUser> {
+    for (let row = 0; row < this.size; row++) yield this.#userAt(row)
+  }
+
+  #userAt (row: number): FileUser {
+    const hash = this.#hashes.at(row)
+    const parsed = hash === '' ? undefined : parseHash(hash)
+    return {
+      username: this.#usernames.at(row),
+      secret: typeof parsed === 'string' ? undefined : parsed,
+      line: this.#lines.at(row)
+    }
+  }
+}
+
+export function splitLine (text: string): Fields {
+  const colon = text.indexOf(':')
+  if (colon === -1) return { username: text.trim(), hash: undefined, comment: '' }
+
+  const username = text.slice(0, colon).trim()
+  const [hash, comment] = splitAfterHash(text.slice(colon + 1).trimEnd())
+  return { username, hash: hash.trim(), comment }
+}
+
+/** Why a line is not `name:hash`, if it is not. */
+function problemWithForm (text: string, fields: Fields, unit: string): string | undefined {
+  const { username, hash } = fields
+  if (hasControl(username) || text.includes('\0')) return MIXED_ENCODINGS
+
+  // "name hash:x" would be a locked user with a hash in the name, which messages then quote.
+  const hasHashInName = hash !== undefined && isLockedHash(hash) && looksLikeHash(username)
+  if (hash !== undefined && username !== '' && !hasHashInName) return undefined
+  const problem = `the ${unit} is not in the form "name:hash". Correct it, or put "#" before it.`
+  return slipInLine(text) ?? problem
+}
+
+function refuse (report: Report, problem: string, hash: string): void {
+  report.add('broken', problem)
+  if (!isMeantAsHash(hash)) report.countAsStray()
+}
+
+function isEmpty (hash: string): boolean {
+  return hash === '' || hash === PLAIN
+}
+
+function labelOf (username: string): string {
+  return `user "${printable(username)}"`
+}
+
+/** Returns undefined for a hash that is empty, locked or broken. */
+function readSecret (username: string, hash: string, report: Report): Secret | undefined {
+  if (isEmpty(hash) || isLockedHash(hash)) return undefined
+
+  const parsed = parseHash(hash)
+  if (typeof parsed !== 'string') return parsed
+  refuse(report, `${labelOf(username)}: ${slipAroundHash(hash) ?? parsed}`, hash)
+  return undefined
+}
+
+function reportSlips (username: string, hash: string, report: Report): void {
+  const inName = slipInName(username)
+  if (inName !== undefined) report.add('doubtful', `${labelOf(username)}: ${inName}`)
+
+  if (!hash.startsWith(PLAIN)) return
+  const inPassword = slipInPassword(hash.slice(PLAIN.length))
+  if (inPassword === undefined) return
+  const fix = 'Remove that, or if it belongs there, store the hash instead.'
+  report.add('doubtful', `${labelOf(username)}: ${inPassword} ${fix}`)
+}
+
+export function parseHtpasswd (
+  lines: Iterable<Line>,
+  caseSensitive: boolean,
+  { unit = 'line', maxFindings }: ParseOptions = {}
+): PasswordFile {
+  const users = new UserTable()
   const tally = new DecoyTally()
-  const findings = readEntries(lines, ({ text, number: line, followsBackslash }, report) => {
-    const { username, hash } = splitLine(text)
-    function refuse (problem: string): void {
-      report.refuse(problem)
-      if (!isMeantAsHash(hash ?? '')) report.countAsStray()
-    }
-    if (followsBackslash === true) report.warn(HIDES_NEXT_LINE, line - 1)
-    if (hasControl(username) || text.includes('\0')) return refuse(MIXED_ENCODINGS)
-    const hasHashForName = hash !== undefined && isLockedHash(hash) && looksLikeHash(username)
-    if (hash === undefined || username === '' || hasHashForName) {
-      return refuse(`the ${unit} is not in the form "name:hash". Correct it, or put "#" before it.`)
-    }
 
-    const user = (): string => `user "${printable(username)}"`
-    const isEmpty = hash === '' || hash === PLAIN
-    const parsed = isEmpty || isLockedHash(hash) ? undefined : parseHash(hash)
-    if (typeof parsed === 'string') refuse(`${user()}: ${parsed}`)
+  function readUser ({ text, number, followsBackslash }: Line, report: Report): void {
+    if (followsBackslash === true) report.add('ineffective', HIDES_NEXT_LINE, number - 1)
+
+    const fields = splitLine(text)
+    const { username, hash = '' } = fields
+    const problem = problemWithForm(text, fields, unit)
+    if (problem !== undefined) return refuse(report, problem, hash)
+
+    const secret = readSecret(username, hash, report)
     const name = lookupName(username, caseSensitive)
     const first = users.get(name)
     if (first !== undefined) {
-      return report.warn(`${user()} is on ${unit} ${first.line} too, and that ${unit} counts. Remove one.`)
+      const duplicate = `is on ${unit} ${first.line} too, and that ${unit} counts. Remove one.`
+      return report.add('ineffective', `${labelOf(username)} ${duplicate}`)
     }
-    if (isEmpty) report.warn(`${user()} has an empty hash, and cannot log in.`)
+
+    if (isEmpty(hash)) {
+      report.add('ineffective', `${labelOf(username)} has an empty hash, and cannot log in.`)
+    }
+    reportSlips(username, hash, report)
 
     // A broken line keeps its name, or an old password further down would come back to life.
-    const secret = typeof parsed === 'string' ? undefined : parsed
-    users.set(name, { username, secret, line })
+    users.add(name, { username, secret, line: number })
     if (secret !== undefined) tally.add(secret)
-  })
-  return { users, findings, decoy: tally.decoy }
+  }
+
+  const findings = readEntries(lines, readUser, maxFindings)
+  return { users, decoy: tally.decoy, ...findings }
 }

@@ -13,7 +13,7 @@ import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { invalidFile } from '../core/errors'
 import type { Warnings } from '../core/warnings'
-import type { Finding } from './entries'
+import type { Findings } from './entries'
 import { fileNotice, type Notice, NoticeLog, noticesOf } from './notices'
 import { placeOf, readTextFile } from './read-file'
 import type { Line, TextFile } from './text-file'
@@ -26,8 +26,7 @@ const POLL_EVERY = 200
 /** How long a writer may take. With `POLL_EVERY`, it keeps a revocation under two seconds. */
 const WRITE_TIME = 1400
 
-interface Parsed {
-  findings: Finding[]
+interface Parsed extends Findings {
   /** About the file as a whole. */
   notice?: Notice | undefined
 }
@@ -75,7 +74,7 @@ export class WatchedFile<Content extends Parsed> {
     this.#file = readTextFile(this.#path, this.#place)
     this.#current = parse(this.#file.lines(), this.#place)
 
-    const broken = this.#current.findings.find(({ broken }) => broken)
+    const broken = this.#current.findings.find(({ kind }) => kind === 'broken')
     if (broken !== undefined) throw invalidFile(`${this.#place}:${broken.line}`, broken.problem)
     this.#logFindings()
   }
@@ -147,10 +146,9 @@ export class WatchedFile<Content extends Parsed> {
   }
 
   #logFindings (): void {
-    const { findings, notice } = this.#current
-    if (!this.#mayBeIncomplete) this.#wholeFileNotice = notice
+    if (!this.#mayBeIncomplete) this.#wholeFileNotice = this.#current.notice
 
-    const notices = noticesOf(findings, this.#place)
+    const notices = noticesOf(this.#current, this.#place)
     if (this.#wholeFileNotice !== undefined) notices.push(this.#wholeFileNotice)
     this.#log.update(notices)
   }
