@@ -1,6 +1,6 @@
 // Deep copies with nothing left out, for callbacks that may change them.
 import { isObject, isPlainObject } from '../core/objects'
-import { standInFor } from './stand-in'
+import { forwardSubclass, isCollection, isOfSubclass, standInFor } from './stand-in'
 
 /**
  * A getter or a `toJSON` can make new objects without end. What lies behind more than this many
@@ -28,22 +28,15 @@ export function originalOf (value: object): object {
   return originals.get(value) ?? value
 }
 
-/** Counts prototypes, since Jest and `node:vm` have an `Array` of their own. */
-function isOfSubclass (builtIn: object): boolean {
-  const parent = Object.getPrototypeOf(builtIn)
-  return !isPlainObject(parent)
-}
-
 /** Gives undefined for what is not plain data. */
 function emptyCopyOf (value: object): object | undefined {
   if (isPlainObject(value) || originals.has(value)) {
     return Object.create(Object.getPrototypeOf(value))
   }
-  if (isOfSubclass(value)) return undefined
   if (Array.isArray(value)) return []
   if (value instanceof Set) return new Set()
   if (value instanceof Map) return new Map()
-  if (value instanceof Date) return new Date(value)
+  if (value instanceof Date && !isOfSubclass(value)) return new Date(value)
   return undefined
 }
 
@@ -54,6 +47,7 @@ function acceptAliases (collection: Keyed, aliases: Map<unknown, unknown>): void
     const method: unknown = Reflect.get(collection, name)
     if (typeof method !== 'function') continue
     Object.defineProperty(collection, name, {
+      configurable: true,
       value: (key: unknown) => method.call(collection, aliases.get(key) ?? key)
     })
   }
@@ -69,10 +63,11 @@ export class DataCopier {
     const copy = this.#copyOf(value, 0)
     for (const next of this.#unfilled) this.#fill(next)
 
-    // Only now is it known which keys are fields too, and so have been copied.
+    // Maps are filled last, once it is known which of their keys are fields too, and have copies.
     for (const { source, copy } of this.#unfilled) {
       if (source instanceof Map && copy instanceof Map) this.#fillMap(source, copy)
       if (source instanceof Set && copy instanceof Set) this.#aliasKeys(source, copy)
+      if (isCollection(source) && isOfSubclass(source)) forwardSubclass(source, copy)
     }
     this.#unfilled = []
     return copy as Value
@@ -107,7 +102,9 @@ export class DataCopier {
     } else if (source instanceof Map) {
       for (const value of source.values()) this.#copyOf(value, computedDepth)
     } else {
-      for (const name of Reflect.ownKeys(source)) this.#copyField(source, name, copy, computedDepth)
+      for (const name of Reflect.ownKeys(source)) {
+        this.#copyField(source, name, copy, computedDepth)
+      }
     }
   }
 

@@ -60,16 +60,24 @@ export function standInFor (original: object): StandIn | undefined {
   const onlyInJson = names.filter((name) => !(name in original))
   if (onlyInJson.length === 0 && isPlainObject(original)) return undefined
 
-  const held = names
-    .filter((name) => Object.hasOwn(original, name))
-    .map((name): [string, unknown] => [name, Reflect.get(original, name)])
-  const holdsObjects = held.some(([, value]) => isObject(value) && !isDateOrBytes(value))
+  // Where both have a field, the original's own value counts.
+  const fields: Fields = Object.create(null)
+  for (const name of names) {
+    if (Object.hasOwn(original, name)) fields[name] = Reflect.get(original, name)
+  }
+  const holdsObjects = Object.values(fields).some(isContainer)
   if (onlyInJson.length === 0 && !holdsObjects) return undefined
 
-  const fields = Object.fromEntries([...held, ...onlyInJson.map((name) => [name, json[name]])])
+  for (const name of onlyInJson) {
+    fields[name] = json[name]
+  }
   const empty = emptyStandIn(original)
   if (json !== original) defineHidden(empty, 'toJSON', toJsonFor(json, fields))
   return { empty, fields }
+}
+
+function isContainer (value: unknown): boolean {
+  return isObject(value) && !isDateOrBytes(value)
 }
 
 /** Callbacks may see everything, so even the methods that print reach the original. */
@@ -83,14 +91,46 @@ function emptyStandIn (original: object): object {
 
 /** Shows a callback's changes, except in fields that the original's `toJSON` masks or computes. */
 function toJsonFor (json: Fields, fields: Fields): (this: object) => Fields {
-  const entries = Object.entries(json)
-  const order = Object.fromEntries(entries.map(([name]) => [name, undefined]))
-  const computed = Object.fromEntries(entries.filter(([name, value]) => value !== fields[name]))
+  const order: Fields = Object.create(null)
+  const computed: Fields = Object.create(null)
+  for (const [name, value] of Object.entries(json)) {
+    order[name] = undefined
+    if (value !== fields[name]) computed[name] = value
+  }
   return function toJSON () {
     return { ...order, ...this, ...computed }
   }
 }
 
-function defineHidden (object: object, name: string, value: unknown): void {
+/** Counts prototypes, since Jest and `node:vm` have an `Array` of their own. */
+export function isOfSubclass (builtIn: object): boolean {
+  return !isPlainObject(Object.getPrototypeOf(builtIn))
+}
+
+/** For a class that extends `Array`, `Set` or `Map`: forwards what it adds to the original. */
+export function forwardSubclass (original: object, copy: object): void {
+  const names = Reflect.ownKeys(original).filter((name) => !Object.hasOwn(copy, name))
+  let heir = original
+  while (isOfSubclass(heir)) {
+    heir = Object.getPrototypeOf(heir)
+    names.push(...Reflect.ownKeys(heir))
+  }
+
+  for (const name of names) {
+    if (name === 'constructor' || name === 'length') continue
+    Object.defineProperty(copy, name, {
+      configurable: true,
+      get: () => boundTo(original, Reflect.get(original, name)),
+      set: (value) => defineHidden(copy, name, value)
+    })
+  }
+  Object.setPrototypeOf(copy, Object.getPrototypeOf(original))
+}
+
+function boundTo (original: object, value: unknown): unknown {
+  return typeof value === 'function' ? value.bind(original) : value
+}
+
+function defineHidden (object: object, name: PropertyKey, value: unknown): void {
   Object.defineProperty(object, name, { value, writable: true, configurable: true })
 }

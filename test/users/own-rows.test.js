@@ -167,13 +167,27 @@ t.test("callbacks see an instance's own value of a field, and request.user what 
   t.strictSame((await app.as('ops', 'right')).json().user.card, { number: '****', tags: ['seen'], kind: 'visa' })
 })
 
+t.test('a subclass of Set or Array is copied, and keeps its methods and private fields', async (t) => {
+  class Scopes extends Set {
+    #always = 'login'
+    has (scope) { return scope === this.#always || super.has(scope) }
+  }
+  class Result extends Array {
+    get first () { return this[0] }
+  }
+  const claims = { scopes: new Scopes(['read']), orgs: Result.of(new Org({ suspended: true })) }
+  await expectFromAll(t, claims, ({ scopes, orgs }) => {
+    const keepsClass = scopes instanceof Scopes && scopes.has('login') && orgs.first instanceof Org
+    return keepsClass && orgs[0].suspended && orgs.push('more') === 2 && scopes.delete('read')
+  })
+  t.strictSame({ scopes: [...claims.scopes], orgs: claims.orgs.length }, { scopes: ['read'], orgs: 1 })
+})
+
 t.test('any other instance reaches the callbacks as the very same object', async (t) => {
   class Status { label = 'banned' }
-  class Scopes extends Set { allows (scope) { return this.has(scope) } }
   const BANNED = new Status()
-  const claims = { status: BANNED, scopes: new Scopes(['read']), key: Buffer.from('k') }
-  await expectFromAll(t, claims, ({ status, scopes, key }) =>
-    status === BANNED && scopes.allows('read') && key === claims.key)
+  const claims = { status: BANNED, key: Buffer.from('k') }
+  await expectFromAll(t, claims, ({ status, key }) => status === BANNED && key === claims.key)
 })
 
 t.test('a copy keeps hidden fields, symbols and a missing prototype', async (t) => {
