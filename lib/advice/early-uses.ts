@@ -19,11 +19,7 @@ export class EarlyUses {
   readonly #givenUndefinedHook = new WeakSet<object>()
 
   constructor ({ root, declarations }: RouteTable) {
-    declarations.on('route', ({ scope, options }) => {
-      if (!hasUndefinedHook(options)) return
-      this.#givenUndefinedHook.add(options)
-      this.note(scope, options)
-    })
+    declarations.listen({ onRoute: (route) => this.#noteRoute(route) })
 
     // As in Swagger UI's `uiHooks: { onRequest: app.basicAuth }`.
     root.addHook('onRegister', (child, options) => {
@@ -53,5 +49,11 @@ export class EarlyUses {
   /** Whether the plugin that made this scope, or one around it, was given an undefined hook. */
   pluginHasUndefinedHook (scope: FastifyInstance): boolean {
     return scopesAround(scope).some((outer) => this.#givenUndefinedHook.has(outer))
+  }
+
+  #noteRoute ({ scope, options }: DeclaredRoute): void {
+    if (!hasUndefinedHook(options)) return
+    this.#givenUndefinedHook.add(options)
+    this.note(scope, options)
   }
 }

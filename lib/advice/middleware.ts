@@ -24,7 +24,7 @@ export class Middleware {
     for (const scope of scopesAround(first)) {
       if (PLUGINS.some((name) => scope.hasPlugin(name))) this.#add({ scope })
     }
-    declarations.on('hook', (hook) => this.#noteHook(hook))
+    declarations.listen({ onHook: (hook) => this.#noteHook(hook) })
   }
 
   /** The plugins so far in a scope, and in those around it. */

@@ -15,7 +15,7 @@ export class TakenGuards {
   #placed: Set<Guard> | undefined
 
   constructor (private readonly table: RouteTable) {
-    table.declarations.on('hook', ({ hook }) => this.#scopeHooks.push(hook))
+    table.declarations.listen({ onHook: ({ hook }) => this.#scopeHooks.push(hook) })
   }
 
   get isEmpty (): boolean {

@@ -1,5 +1,4 @@
 // Notes the routes, hooks and 404 handlers of an app as it declares them. It only reads them.
-import { EventEmitter } from 'node:events'
 import type { FastifyInstance } from 'fastify'
 import { ListMap } from '../core/list-map'
 import { isObject } from '../core/objects'
@@ -21,13 +20,14 @@ export interface DeclaredHook {
   hook: Hook
 }
 
-interface Events {
+/** What others can hear of, as it happens. */
+interface Listener {
   /** A route or a 404 handler is being declared. */
-  route: [DeclaredRoute]
+  onRoute?: (route: DeclaredRoute) => void
   /** All `onRoute` hooks have seen the route, and Fastify is about to take it. */
-  routeIsFinal: [DeclaredRoute]
+  onFinalRoute?: (route: DeclaredRoute) => void
   /** The app has called `addHook`. */
-  hook: [DeclaredHook]
+  onHook?: (hook: DeclaredHook) => void
 }
 
 function routeMethodsOf (app: FastifyInstance): string[] {
@@ -35,8 +35,10 @@ function routeMethodsOf (app: FastifyInstance): string[] {
   return ['route', 'all', ...shorthands]
 }
 
-export class Declarations extends EventEmitter<Events> {
+export class Declarations {
   readonly routes: DeclaredRoute[] = []
+  // One more kind of EventEmitter would slow down Node's own, by about 1% of each request.
+  readonly #listeners: Listener[] = []
   readonly #routesByOptions = new WeakMap<object, DeclaredRoute>()
   readonly #hooksByScope = new ListMap<FastifyInstance, Hook>()
 
@@ -55,7 +57,6 @@ export class Declarations extends EventEmitter<Events> {
    * `isLate` is true, and `first` is the scope of its first registration.
    */
   constructor (root: FastifyInstance, first: FastifyInstance, readonly isLate: boolean) {
-    super()
     this.#plainAddHook = root.addHook
 
     // A scope copies `onRoute` hooks from its parent as it is made, so those that exist by now
@@ -82,6 +83,10 @@ export class Declarations extends EventEmitter<Events> {
 
     const isBehindOpenTelemetry = root.hasRequestDecorator('opentelemetry')
     if (isLate || isBehindOpenTelemetry) this.#routeCalls = new MethodWatcher(routeMethodsOf(root))
+  }
+
+  listen (listener: Listener): void {
+    this.#listeners.push(listener)
   }
 
   /** From a registration on, the app can hand our hooks to Fastify, and we must see which. */
@@ -119,7 +124,9 @@ export class Declarations extends EventEmitter<Events> {
       const route = this.#routesByOptions.get(options as object)
       if (route === undefined) return
       route.config = copiedConfigOf(route.options)
-      if (this.#lastOnRouteHooks.get(route.scope) === hook) this.emit('routeIsFinal', route)
+
+      if (this.#lastOnRouteHooks.get(route.scope) !== hook) return
+      for (const listener of this.#listeners) listener.onFinalRoute?.(route)
     }
     this.#lastOnRouteHooks.set(scope, hook)
     this.#plainAddHook.call(scope, 'onRoute', hook)
@@ -137,8 +144,7 @@ export class Declarations extends EventEmitter<Events> {
       config: copiedConfigOf(options)
     }
     this.#routesByOptions.set(options, route)
-    this.routes.push(route)
-    this.emit('route', route)
+    this.#add(route)
   }
 
   #noteNotFoundHandler (scope: FastifyInstance, givenOptions: object): void {
@@ -152,14 +158,18 @@ export class Declarations extends EventEmitter<Events> {
       givenHooks: [],
       config: uncopiedConfigOf(options)
     }
+    this.#add(route)
+  }
+
+  #add (route: DeclaredRoute): void {
     this.routes.push(route)
-    this.emit('route', route)
+    for (const listener of this.#listeners) listener.onRoute?.(route)
   }
 
   #noteHook (declared: DeclaredHook): void {
     const { scope, stage, hook } = declared
     if (STAGES.includes(stage)) this.#hooksByScope.add(scope, hook)
-    this.emit('hook', declared)
+    for (const listener of this.#listeners) listener.onHook?.(declared)
     if (stage !== 'onRoute') return
 
     this.#addLastOnRouteHook(scope)

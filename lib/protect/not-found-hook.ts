@@ -45,11 +45,7 @@ export class NotFoundHook {
   #hasHandlerWithConfig = false
   #mayShareHandler = false
 
-  constructor (private readonly table: Table) {
-    table.declarations.on('route', (route) => {
-      if (route.kind === '404') this.#noteHandler(route)
-    })
-  }
+  constructor (private readonly table: Table) {}
 
   noteRegistration ({ scope, areas }: Registration): void {
     if (areas.length > 0) {
@@ -61,7 +57,7 @@ export class NotFoundHook {
     this.#addIfNeeded()
   }
 
-  #noteHandler ({ options }: DeclaredRoute): void {
+  noteHandler ({ options }: DeclaredRoute): void {
     this.#hasHandler = true
     if ('config' in options) this.#hasHandlerWithConfig = true
     this.#addIfNeeded()

@@ -43,7 +43,6 @@ export class RouteTable {
   readonly warnings: Warnings
   readonly declarations: Declarations
   readonly cors = new CorsHooks()
-  readonly notFoundHook: NotFoundHook
   /** The scopes of registrations with `enabled: false`, which are in no plan. */
   readonly switchedOffScopes = new Set<FastifyInstance>()
   hasRegistrations = false
@@ -51,6 +50,7 @@ export class RouteTable {
 
   readonly #registrations = new ListMap<FastifyInstance, Registration>()
   readonly #guardsByHook = new WeakMap<object, Guard>()
+  readonly #notFoundHook = new NotFoundHook(this)
   readonly #lookup = new RouteLookup()
   /** Whether the app had routes before this package was imported. */
   readonly #hasUnseenRoutes: boolean
@@ -66,12 +66,16 @@ export class RouteTable {
     this.warnings = new Warnings(root.log)
     this.#hasUnseenRoutes = isLate && root.printRoutes() !== '(empty tree)'
     this.declarations = new Declarations(root, lateScope ?? root, isLate)
-    this.notFoundHook = new NotFoundHook(this)
 
-    this.declarations.on('hook', (hook) => this.cors.note(hook))
-    this.declarations.on('route', (route) => this.#lookup.add(route))
-    this.declarations.on('routeIsFinal', (route) => {
-      if (this.hasRegistrations) this.#lookup.markIfTwin(route, (twin) => this.#hasOurHook(twin))
+    this.declarations.listen({
+      onHook: (hook) => this.cors.note(hook),
+      onRoute: (route) => {
+        this.#lookup.add(route)
+        if (route.kind === '404') this.#notFoundHook.noteHandler(route)
+      },
+      onFinalRoute: (route) => {
+        if (this.hasRegistrations) this.#lookup.markIfTwin(route, (twin) => this.#hasOurHook(twin))
+      }
     })
     root.addHook('onReady', async () => this.#finishStart())
   }
@@ -79,7 +83,7 @@ export class RouteTable {
   addRegistration (registration: Registration): void {
     this.hasRegistrations = true
     this.#registrations.add(registration.scope, registration)
-    this.notFoundHook.noteRegistration(registration)
+    this.#notFoundHook.noteRegistration(registration)
   }
 
   /** The registrations that reach a scope: a list for each scope that has any, innermost first. */
