@@ -107,7 +107,7 @@ export class LoginChecker implements Checker {
     if (known === undefined) return this.#fullLogin(attempt, earlier)
 
     // Lockout comes before the cache, or the cache would answer guesses during a lock.
-    const isClear = this.lockouts.every((lockout) => lockout.isClear(attempt, known))
+    const isClear = this.#isClearOfLockout(attempt, known)
     const account = isClear ? this.#findInMemory(attempt, known) : undefined
     if (account !== undefined) return verified(attempt, account)
 
@@ -115,6 +115,13 @@ export class LoginChecker implements Checker {
     if (earlier !== undefined) return this.#fullLogin(attempt, earlier)
     if (!isClear) return this.#repeatLoginAfterStores(attempt, known)
     return this.#repeatLoginByFindUser(attempt, known)
+  }
+
+  #isClearOfLockout (attempt: Attempt, known: KnownHeader): boolean {
+    for (const lockout of this.lockouts) {
+      if (!lockout.isClear(attempt, known)) return false
+    }
+    return true
   }
 
   /** The repeat login of a listed user, or of one whose answer from `validate` is cached. */
