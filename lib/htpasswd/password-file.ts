@@ -20,6 +20,8 @@ interface FileUser {
 
 export interface PasswordFile extends Findings {
   users: UserTable
+  /** The first users whose hashes are weak, and how many there are in all. */
+  weak: { first: Array<{ username: string, secret: Secret }>, count: number }
   /** What is hashed for an unknown name, so that it takes as long as a known one. */
   decoy: Secret | undefined
 }
@@ -38,6 +40,9 @@ interface Fields {
   /** What follows the hash, from its colon on. */
   comment: string
 }
+
+/** More than a warning will name. */
+const MAX_WEAK_KEPT = 100
 
 const HIDES_NEXT_LINE =
   'this ends with "\\", which hides the next line from Apache. ' +
@@ -148,6 +153,7 @@ export function parseHtpasswd (
 ): PasswordFile {
   const users = new UserTable()
   const tally = new DecoyTally()
+  const weak: PasswordFile['weak'] = { first: [], count: 0 }
 
   function readUser ({ text, number, followsBackslash }: Line, report: Report): void {
     if (followsBackslash === true) report.add('ineffective', HIDES_NEXT_LINE, number - 1)
@@ -172,9 +178,15 @@ export function parseHtpasswd (
 
     // A broken line keeps its name, or an old password further down would come back to life.
     users.add(name, { username, secret, line: number })
-    if (secret !== undefined) tally.add(secret)
+    if (secret === undefined) return
+
+    tally.add(secret)
+    if (secret.format.weak === true) {
+      weak.count++
+      if (weak.count <= MAX_WEAK_KEPT) weak.first.push({ username, secret })
+    }
   }
 
   const findings = readEntries(lines, readUser, maxFindings)
-  return { users, decoy: tally.decoy, ...findings }
+  return { users, weak, decoy: tally.decoy, ...findings }
 }

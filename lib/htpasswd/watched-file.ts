@@ -18,8 +18,6 @@ import { fileNotice, type Notice, NoticeLog, noticesOf } from './notices'
 import { placeOf, readTextFile } from './read-file'
 import type { Line, TextFile } from './text-file'
 
-export { fileNotice, type Notice }
-
 // Polling sees an edit, a rename and a swapped symlink alike, also on mounts that send no events.
 const POLL_EVERY = 200
 

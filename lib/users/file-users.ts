@@ -1,23 +1,21 @@
 // The `htpasswd` option: the accounts of a password file, with their roles from a group file.
 import type { Warnings } from '../core/warnings'
 import { type GroupFile, parseGroups } from '../htpasswd/group-file'
+import { fileNotice, type Notice } from '../htpasswd/notices'
 import { parseHtpasswd, type PasswordFile } from '../htpasswd/password-file'
-import { fileNotice, type Notice, WatchedFile } from '../htpasswd/watched-file'
+import { WatchedFile } from '../htpasswd/watched-file'
 import type { HtpasswdOptions } from '../options/parts'
 import type { Secret } from '../passwords/secret'
 import type { UserList } from './list'
 import { bareAccountOf, type StoredAccount } from './row'
-import { weakHashWarning, type WeakUser } from './weak'
+import { weakHashWarning } from './weak'
 
-function noticeAbout ({ users }: PasswordFile, place: string): Notice | undefined {
+function noticeAbout ({ users, weak }: PasswordFile, place: string): Notice | undefined {
   if (users.size === 0) return fileNotice('warn', `${place}: the file has no users.`)
+  if (weak.count === 0) return undefined
 
-  const weak: WeakUser[] = []
-  for (const { username, secret } of users.values()) {
-    if (secret?.format.weak === true) weak.push({ username, secret })
-  }
-  if (weak.length === 0) return undefined
-  return { code: 'WEAK_PASSWORD', severity: 'warn', message: weakHashWarning(place, weak) }
+  const message = weakHashWarning(place, weak.first, weak.count)
+  return { code: 'WEAK_PASSWORD', severity: 'warn', message }
 }
 
 /**
@@ -74,7 +72,7 @@ export class FileUsers implements UserList {
   #rolesOf (name: string): string[] {
     const roles = new Set<string>()
     for (const file of this.#groups?.versions ?? []) {
-      for (const role of file.roles.get(name) ?? []) roles.add(role)
+      for (const role of file.roles.get(name)) roles.add(role)
     }
     return [...roles]
   }

@@ -15,10 +15,14 @@ function describe ({ username, secret }: WeakUser): string {
   return `${printable(username)} (${format})`
 }
 
-/** The one warning for a source's weak hashes. */
-export function weakHashWarning (source: string, users: readonly WeakUser[]): string {
+/** The one warning for a source's weak hashes. `users` may be only the first of `count`. */
+export function weakHashWarning (
+  source: string,
+  users: readonly WeakUser[],
+  count = users.length
+): string {
   const named = users.slice(0, MAX_NAMED).map(describe).join(', ')
-  const unnamed = users.length - MAX_NAMED
+  const unnamed = count - MAX_NAMED
   const rest = unnamed > 0 ? ` and ${unnamed} more` : ''
   return `${source}: weak password formats, quick to crack if they leak: ${named}${rest}. ` +
     'Set these passwords again with "npx fastify-basic-guard".'
@@ -40,6 +44,7 @@ export function doubtAboutPassword (password: string, isFromEnv: boolean): strin
   if (isFromEnv && mayBeRemains) {
     return 'BASIC_AUTH_PASSWORD is very short, or starts with "." or "/", ' +
       'so it may be what a shell or a dotenv loader left of a hash. ' +
+      'In a .env file, "#" also cuts a password short, unless it has quotes around it. ' +
       'Set BASIC_AUTH_PASSWORD_HASH to what "npx fastify-basic-guard hash --env" prints. ' +
       'If it is the password, put {PLAIN} before it.'
   }

@@ -38,7 +38,8 @@ const PROGRAM = `
 const FILES = {
   'many group lines': () => ({ groups: filled((index) => `team${index % 500}: a${index} b${index} c${index}\n`) }),
   'one group on continued lines': () => ({ groups: `all:${filled((index) => ` user${index}\\\n`)}\n` }),
-  'bcrypt hashes': () => ({ users: filled((index) => `user${index}:${HASH}\n`) })
+  'bcrypt hashes': () => ({ users: filled((index) => `user${index}:${HASH}\n`) }),
+  'plain passwords': () => ({ users: filled((index) => `${index}:{PLAIN}x\n`) })
 }
 
 for (const [kind, make] of Object.entries(FILES)) {
