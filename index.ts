@@ -7,6 +7,7 @@ import * as decorator from './lib/guard/decorator-types'
 import * as header from './lib/http/header'
 import * as redis from './lib/lockout/stores/redis'
 import * as callbacks from './lib/options/callbacks'
+import type { GivenOptions } from './lib/options/given'
 import * as store from './lib/options/lockout-store'
 import * as parts from './lib/options/parts'
 import * as schedule from './lib/options/schedule'
@@ -25,9 +26,9 @@ import './types/fastify'
  */
 async function fastifyBasicGuard (
   instance: FastifyInstance,
-  options: schema.BasicAuthOptions
+  options: GivenOptions
 ): Promise<void> {
-  await install(instance, options)
+  await install(instance, options as schema.BasicAuthOptions)
 }
 
 fp(fastifyBasicGuard, { fastify: '5.x', name: 'fastify-basic-guard' })

@@ -2,7 +2,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { BasicAuthTypes, BasicAuthUser } from '../lib/core/user'
 import type { BasicAuth } from '../lib/guard/decorator-types'
-import type { BasicAuthOverrides } from '../lib/options/schema'
+import type { GivenOverrides } from '../lib/options/given'
 
 // The app, @fastify/jwt and @fastify/passport may declare `request.user` too, and two declarations
 // must agree. So ours is inherited, and steps aside where another is present. Passport is told by
@@ -31,6 +31,6 @@ declare module 'fastify' {
 
   interface FastifyContextConfig {
     /** `false` opts the route out of `protect`. `true` or overrides guard it that way instead. */
-    basicAuth?: boolean | BasicAuthOverrides
+    basicAuth?: boolean | GivenOverrides
   }
 }

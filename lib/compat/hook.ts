@@ -1,4 +1,5 @@
-// The hook of @fastify/basic-auth 6, reply for reply. docs/migration.md lists the few places where it is stricter.
+// The hook of @fastify/basic-auth 6, reply for reply.
+// docs/migration.md lists the few places where it is stricter.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { withStatus } from '../core/errors'
 import { isObject, isThenable } from '../core/objects'
@@ -14,7 +15,12 @@ type Challenge = (request: FastifyRequest, reply: FastifyReply) => void
 export interface CompatOptions {
   /** Admits by returning nothing or calling `done()`, and refuses with an error. */
   validate (
-    this: FastifyInstance, username: string, password: string, req: FastifyRequest, reply: FastifyReply, done: Done
+    this: FastifyInstance,
+    username: string,
+    password: string,
+    req: FastifyRequest,
+    reply: FastifyReply,
+    done: Done
   ): void | Promise<void | Error>
   /** Whether to send a challenge, with which realm, and in which header. */
   authenticate?: boolean | { realm?: string | ((req: FastifyRequest) => string), header?: string }
@@ -32,9 +38,12 @@ export interface CompatOptions {
   ignoreWarnings?: readonly WholeWarningCode[]
 }
 
-/** What `register` takes. The original reads a boolean `realm` as none, though its types forbid one. */
+/** What `register` takes. The original reads a boolean `realm` as none, against its own types. */
 export interface AcceptedOptions extends Omit<CompatOptions, 'authenticate'> {
-  authenticate?: boolean | { realm?: string | boolean | ((req: FastifyRequest) => string), header?: string }
+  authenticate?: boolean | {
+    realm?: string | boolean | ((req: FastifyRequest) => string)
+    header?: string
+  }
 }
 
 // RFC 9110 section 11.4: the scheme, then a token68.
@@ -66,7 +75,8 @@ function credentialsOf (value: unknown, shape: RegExp, utf8: boolean): Credentia
   return { username: text.slice(0, colon), password }
 }
 
-function compileChallenge ({ authenticate, proxyMode }: AcceptedOptions, utf8: boolean): Challenge | undefined {
+function compileChallenge (options: AcceptedOptions, utf8: boolean): Challenge | undefined {
+  const { authenticate, proxyMode } = options
   if (!authenticate) return undefined
   const { realm, header } = isObject(authenticate) ? authenticate : {}
   const isUsable = authenticate === true || isObject(authenticate)
@@ -95,7 +105,10 @@ export function buildHook (instance: FastifyInstance, options: AcceptedOptions):
   const shape = options.strictCredentials ?? true ? STRICT : LAX
   const utf8 = options.utf8 ?? true
   const challenge = compileChallenge(options, utf8)
-  const header = headerName({ header: options.header || undefined, proxyMode: Boolean(options.proxyMode) })
+  const header = headerName({
+    header: options.header || undefined,
+    proxyMode: Boolean(options.proxyMode)
+  })
   const refusalStatus = options.proxyMode ? 407 : 401
 
   function check (request: FastifyRequest, reply: FastifyReply, next: Done): void {
@@ -113,13 +126,14 @@ export function buildHook (instance: FastifyInstance, options: AcceptedOptions):
 
     const credentials = credentialsOf(request.headers[header], shape, utf8)
     if (credentials === undefined) return refuse(new BadHeaderError(refusalStatus))
-    const result = validate.call(instance, credentials.username, credentials.password, request, reply, done)
+    const { username, password } = credentials
+    const result = validate.call(instance, username, password, request, reply, done)
     if (isThenable(result)) result.then(done, refuse)
   }
 
   return function basicAuth (request, reply, next) {
     if (typeof next === 'function') return check(request, reply, next)
-    // A hook of the app's that awaits ours passes no `next`, and must not go on to the handler after a refusal.
+    // A hook of the app's that awaits ours passes no `next`, and must not go on after a refusal.
     return new Promise((resolve, reject) => {
       check(request, reply, (error) => error === undefined ? resolve() : reject(error))
     })

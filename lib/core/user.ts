@@ -58,8 +58,6 @@ export interface Account {
   instance: object | undefined
   schedule: Schedule | undefined
   shape: Shape
-  /** Whether this one object serves many requests, as a listed user's does. */
-  isShared: boolean
 }
 
 /** The spelling under which a name is looked up. Composed and decomposed accents are one name. */

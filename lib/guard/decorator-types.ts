@@ -1,5 +1,5 @@
 import type { UnlockTarget } from '../lockout/lockout-stores'
-import type { BasicAuthOverrides } from '../options/schema'
+import type { GivenOverrides } from '../options/given'
 import type { AuthenticateResult } from '../report/responder'
 
 /** Any Fastify request, whatever its route generics, type provider or HTTP version. */
@@ -19,12 +19,18 @@ export interface BasicAuthRoute {
   method: string
   url: string
   /**
-   * `'required'` where no anonymous request reaches the handler. `'sometimes'` where that depends on the URL,
-   * `optional` or `ip.bypass`. `'none'` where the route is open, or its guard cannot be seen, as inside `app.auth`.
+   * - `'required'`: no anonymous request reaches the handler.
+   * - `'sometimes'`: that depends on the URL, `optional` or `ip.bypass`.
+   * - `'none'`: the route is open, or its guard cannot be seen, as inside `app.auth`.
    */
   login: 'required' | 'sometimes' | 'none'
   /** The realms of the guards that a request may meet. A realm that is a function is left out. */
   realms: string[]
+}
+
+/** As a method, it also accepts an app's mock whose parameter is a `BasicAuthOverrides`. */
+interface Derive {
+  with (overrides: GivenOverrides): BasicAuth
 }
 
 /**
@@ -44,7 +50,7 @@ export interface BasicAuth {
    * @example
    * app.get('/keys', { onRequest: app.basicAuth.with({ roles: ['admin'] }) }, listKeys)
    */
-  with: (overrides: BasicAuthOverrides) => BasicAuth
+  with: Derive['with']
 
   /**
    * Runs every check anew, and sends nothing: you must act on the result. It is not a hook.
@@ -63,6 +69,6 @@ export interface BasicAuth {
   /** Forgets the cached logins of one user, or of all. */
   invalidate: (username?: string) => void
 
-  /** Lifts the locks, and clears the counts, of a name, of an address, or of a name at an address. */
+  /** Lifts the locks and clears the counts of a name, an address, or a name at an address. */
   unlock: (who: UnlockTarget) => Promise<void>
 }

@@ -19,8 +19,9 @@ import type { Settings } from '../options/settings'
 import { isFresh, type KnownHeader } from '../passwords/cache'
 import { CachedValidator } from '../users/cached-validate'
 import type { Found } from '../users/find-user'
+import type { Login } from '../users/paced-hasher'
 import type { StoredAccount } from '../users/row'
-import type { Login, UserSources } from '../users/sources'
+import type { UserSources } from '../users/sources'
 import { LoginCookie } from './cookie'
 import {
   type Checker, type EarlierLogin, findSameLogin, latestLoginOf, noteLogin

@@ -170,6 +170,9 @@ export function keepPrivate ({ request, reply }: Exchange, credentialsHeader: st
   }
 }
 
+/** A socket may call `authenticate` for each message, and its reply needs one listener. */
+const listenersByReply = new WeakMap<FastifyReply, Set<string>>()
+
 /** If these closures were in `keepPrivate`, V8 would allocate their scope for every reply. */
 function keepPrivateByListener (
   request: FastifyRequest,
@@ -180,6 +183,11 @@ function keepPrivateByListener (
     withReply(request, (linked) => keepPrivate({ request, reply: linked }, credentialsHeader))
     return
   }
+
+  const headers = listenersByReply.get(reply) ?? new Set()
+  if (headers.has(credentialsHeader)) return
+  listenersByReply.set(reply, headers.add(credentialsHeader))
+
   beforeHead(reply, (response, statusCode) => {
     makePrivate(response, statusCode, credentialsHeader)
   })

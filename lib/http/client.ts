@@ -56,9 +56,12 @@ export function addressOf (attempt: Attempt): Address | null {
   return attempt.address
 }
 
+/** The key of all clients without an IP address, as on a unix socket. */
+export const UNKNOWN_CLIENT = 'unknown'
+
 /** The key by which lockout and the hash queue tell clients apart. */
 export function clientOf (attempt: Attempt): string {
-  return addressOf(attempt)?.network ?? 'unknown'
+  return addressOf(attempt)?.network ?? UNKNOWN_CLIENT
 }
 
 // Traefik forwards a secure WebSocket as "wss". Schemes ignore case (RFC 3986 section 3.1).

@@ -5,8 +5,6 @@ import { streamOf } from './client'
 import { beforeEnd, beforeHead, linkReply, withReply } from './response'
 import { discardBody, hangUp, hasUnreadBody } from './unread-body'
 
-export { stopDiscarding } from './unread-body'
-
 const ENDING = Symbol('fastify-basic-guard.ending')
 
 /** It must not reject. */

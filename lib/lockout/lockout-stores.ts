@@ -1,7 +1,7 @@
 // The stores that one registration counts in, and `unlock`, which reaches all of them.
 import { invalidOption } from '../core/errors'
 import type { Warnings } from '../core/warnings'
-import { parseClientAddress } from '../http/client'
+import { parseClientAddress, UNKNOWN_CLIENT } from '../http/client'
 import { withDefaults } from '../options/check'
 import type { LockoutFilter, LockoutStore } from '../options/lockout-store'
 import { LockoutSchema } from '../options/parts'
@@ -14,9 +14,6 @@ import { Lockout, type SharedStore, type UserSet } from './lockout'
 import { type CountBy, foldName } from './records'
 import { MemoryStore } from './stores/memory'
 import { RemoteStore } from './stores/remote'
-
-/** What a client without an IP address is counted under, as on a unix socket. */
-const NO_ADDRESS = 'unknown'
 
 /** Whom `unlock` lets in again. */
 export interface UnlockTarget {
@@ -36,7 +33,7 @@ interface StoreInUse extends SharedStore {
 
 /** What `ip` is counted under. Keys show an IPv6 client as its /64, so that form is taken too. */
 function networkOf (ip: string): string {
-  if (ip === NO_ADDRESS) return ip
+  if (ip === UNKNOWN_CLIENT) return ip
 
   const withoutPrefixLength = String(ip).replace(/(?<=:)\/64$/, '')
   const address = parseClientAddress(withoutPrefixLength)

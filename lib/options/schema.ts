@@ -23,9 +23,7 @@ const ClaimsSchema = Type.Unsafe<Record<string, Scalar | readonly Scalar[]>>(
   Type.Record(Type.String(), ClaimValues, { minProperties: 1, additionalProperties: false })
 )
 const PasswordOrUser = Union([Text, parts.UserOptionsSchema])
-// The type takes `undefined`, so that `process.env.PASSWORD` compiles. The check at the start
-// refuses it.
-const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions | undefined>>(
+const UsersByName = Type.Unsafe<Record<string, string | parts.UserOptions>>(
   Type.Record(Type.String(), PasswordOrUser, { additionalProperties: false })
 )
 

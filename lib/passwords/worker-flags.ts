@@ -9,9 +9,11 @@ const HAS_SEPARATE_VALUE = /^--allow[-_]fs[-_](?:read|write)$/
 
 /** Undefined lets the worker inherit all settings. It reads `NODE_OPTIONS` in any case. */
 export function workerFlags (): string[] | undefined {
-  if (!('permission' in process)) return []
-
   const { execArgv, env } = process
+  // With this flag, an error from a worker shows our TypeScript too.
+  const sourceMaps = execArgv.filter((argument) => argument === '--enable-source-maps')
+  if (!('permission' in process)) return sourceMaps
+
   const flags = execArgv.filter((argument, index) => {
     const isValue = HAS_SEPARATE_VALUE.test(execArgv[index - 1] ?? '')
     return isValue || isPermissionFlag(argument)
@@ -20,7 +22,7 @@ export function workerFlags (): string[] | undefined {
   // The model can also come from a configuration file, or from a variable that is gone by now.
   const visible = [...flags, env.NODE_OPTIONS ?? '']
   const isVisible = visible.some((text) => TURNS_ON_PERMISSIONS.test(text))
-  return isVisible ? flags : undefined
+  return isVisible ? [...flags, ...sourceMaps] : undefined
 }
 
 function isPermissionFlag (argument: string): boolean {

@@ -7,7 +7,11 @@ import type { BasicAuthUser } from '../core/user'
 import { decorate, type Members, refuseOptionsAsRequest } from '../guard/decorator'
 import type { Done } from '../guard/guard'
 import { check } from '../options/check'
-import { type BasicAuthOptions, BasicAuthOptionsSchema, type ProtectOptions } from '../options/schema'
+import {
+  type BasicAuthOptions,
+  BasicAuthOptionsSchema,
+  type ProtectOptions
+} from '../options/schema'
 import { Area } from './area'
 import { AreaFinder } from './area-finder'
 import { parentOf } from './scopes'

@@ -64,7 +64,7 @@ export class FileUsers implements UserList {
     if (entry === undefined) return undefined
 
     const user = { username: entry.username, roles: this.#rolesOf(name), claims: {} }
-    const account = { ...bareAccountOf(user), isShared: true, secret: entry.secret }
+    const account = { ...bareAccountOf(user), isListed: true, secret: entry.secret }
     this.#found.set(name, account)
     return account
   }

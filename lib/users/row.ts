@@ -21,6 +21,8 @@ export interface StoredAccount extends Account {
   /** With none, the account admits no one. */
   secret: Secret | undefined
   enabled: boolean
+  /** Whether it comes from `users` or a password file, and not from a callback. */
+  isListed: boolean
 }
 
 /** What the sources need of their registration. */
@@ -48,7 +50,7 @@ export function bareAccountOf (user: BasicAuthUser): StoredAccount {
     instance: undefined,
     schedule: undefined,
     shape: 'bare',
-    isShared: false,
+    isListed: false,
     secret: undefined,
     enabled: true
   }
@@ -111,7 +113,7 @@ export class RowReader {
       instance: isInstance(row) ? row : undefined,
       schedule: scheduleOf(row),
       shape: shapeWith(user.claims, shapeOfFields),
-      isShared: false,
+      isListed: false,
       secret,
       enabled: this.isEnabled(row)
     }

@@ -18,8 +18,6 @@ import { Rehasher } from './rehash'
 import type { SourceContext, StoredAccount } from './row'
 import { Validator } from './validate'
 
-export type { Login }
-
 export class UserSources {
   readonly cache: LoginCache
   readonly finder: UserFinder | undefined
@@ -136,7 +134,7 @@ export class UserSources {
   /** Asks `findUser` if the name has just left a list, or if the app has invalidated it. */
   #currentRow (login: Login, account: StoredAccount): Found | Promise<Found> {
     const names = [login.name, account.user.username]
-    const isOutdated = account.isShared || this.cache.wasInvalidated(names, login.version)
+    const isOutdated = account.isListed || this.cache.wasInvalidated(names, login.version)
     return isOutdated ? this.finder?.find(login.name, login.attempt) : account
   }
 
@@ -147,7 +145,7 @@ export class UserSources {
     if (!account.enabled) return 'disabled'
 
     // A fast format is cached only from a list: a row's plain password must not stay in memory.
-    const isListed = account.isShared
+    const { isListed } = account
     const cached = isListed && !secret.format.slow
       ? this.#cacheFast(login, account)
       : outcome.cached

@@ -41,7 +41,7 @@ export function listUsers (users: UsersOption, settings: Settings, warnings: War
     }
     const secret = secretOf(path, user, settings)
     const account = underPath(path, () => rows.accountOf(user, user.username, secret))
-    accounts.set(name, { ...account, isShared: true })
+    accounts.set(name, { ...account, isListed: true })
 
     const doubt = doubtAbout(user, secret)
     if (doubt !== undefined) firstDoubt ??= `${path}: ${doubt}`

@@ -2,8 +2,10 @@ import fastifyAuth from '@fastify/auth'
 import { Type, type TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify'
 import basicAuth, {
+  type BasicAuth,
   type BasicAuthErrorCode,
   type BasicAuthOptions,
+  type BasicAuthOverrides,
   type BasicAuthUser,
   type CookieOptions,
   errorCodes,
@@ -56,11 +58,14 @@ test('options are checked', () => {
 })
 
 test('a password may come straight from the environment', () => {
-  const users = { team: process.env.PASSWORD }
   app.register(basicAuth, { users: { team: process.env.PASSWORD }, protect: true })
-  expect<BasicAuthOptions>().type.toBeAssignableWith({ users })
-  expect(app.basicAuth.with).type.toBeCallableWith({ users })
-  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ users: { team: 5 } })
+  app.register(basicAuth, { protect: [{ paths: ['/a'], users: { team: process.env.PASSWORD } }] })
+  app.get('/', { config: { basicAuth: { users: { team: process.env.PASSWORD } } } }, () => '')
+  expect(app.basicAuth.with).type.toBeCallableWith({ users: { team: process.env.PASSWORD } })
+  expect<BasicAuth['with']>().type.toBeAssignableWith((_overrides: BasicAuthOverrides) => app.basicAuth)
+  expect(basicAuth).type.not.toBeCallableWith(app, { users: { team: 5 } })
+  // Code that reads the users of its own options finds no undefined among them.
+  expect<BasicAuthOptions>().type.not.toBeAssignableWith({ users: { team: undefined } })
 })
 
 test('the login can be switched off, on register only', () => {
