@@ -4,15 +4,14 @@ import { createHash } from 'node:crypto'
 import type { ServerResponse } from 'node:http'
 import type { FastifyRequest } from 'fastify'
 import type { Attempt } from '../core/attempt'
-import { isObject, remembered } from '../core/objects'
+import { isList, isObject, remembered } from '../core/objects'
 import type { Account, Credentials } from '../core/user'
 import { keepPrivate } from '../http/cache-control'
 import { realmOf } from '../http/challenge'
 import { isHttps } from '../http/client'
 import { headerName, parseHeader } from '../http/header'
 import { beforeHead, linesOf, withReply } from '../http/response'
-import { withDefaults } from '../options/check'
-import { CookieSchema } from '../options/parts'
+import { cookieTtlOf } from '../options/cookie'
 import type { Settings } from '../options/settings'
 import type { Found } from '../users/find-user'
 import type { StoredAccount } from '../users/row'
@@ -43,6 +42,27 @@ function isSecure (request: FastifyRequest): boolean {
   return isHttps(request) || FORWARDED_HTTPS.test(String(request.headers['x-forwarded-proto']))
 }
 
+/** The text that tells an id from every other, or undefined where it has none. */
+function textOfId (id: unknown): string | undefined {
+  if (!isObject(id)) return String(id ?? '')
+  if (ArrayBuffer.isView(id)) {
+    return Buffer.from(id.buffer, id.byteOffset, id.byteLength).toString('hex')
+  }
+
+  try {
+    // `toJSON` comes first, since the `toString` of a date or of binary data loses some of it.
+    const toJSON: unknown = Reflect.get(id, 'toJSON')
+    const json: unknown = typeof toJSON === 'function' ? toJSON.call(id) : undefined
+    if (typeof json === 'string') return json
+
+    // Different lists can have one text, and so have all objects with no `toString` of their own.
+    const text = String(id)
+    return isList(id) || text.startsWith('[object ') ? undefined : text
+  } catch {
+    return undefined
+  }
+}
+
 function addToReply (
   response: ServerResponse,
   statusCode: number,
@@ -64,8 +84,8 @@ function addToReply (
 export class LoginCookie {
   // It is loaded here, so that an app with no cookie does not wait for it at the import.
   readonly #library: typeof import('cookie') = require('cookie')
+  /** How long after the login this guard accepts a cookie. */
   readonly #ttl: number
-  readonly #givenName: string | undefined
   /** The settings by which a header shows its name even where its password is empty. */
   readonly #lenientSettings: Settings
 
@@ -74,10 +94,7 @@ export class LoginCookie {
     private readonly sources: UserSources,
     private readonly secret: string
   ) {
-    const given = settings.cookie === false ? undefined : settings.cookie
-    const options = withDefaults<typeof CookieSchema, 'secret' | 'name'>(CookieSchema, given)
-    this.#ttl = options.ttl
-    this.#givenName = options.name
+    this.#ttl = cookieTtlOf(settings)
     this.#lenientSettings = { ...settings, allowEmptyCredentials: true }
   }
 
@@ -130,7 +147,7 @@ export class LoginCookie {
     if (earned.has(cookieName)) return
 
     const issued = Date.now()
-    const login = { username, issued, expires: issued + this.#ttl }
+    const login = { username, issued, expires: issued + this.settings.sharedCookie.lifetime }
     const value = new CookieSigner(this.secret, cookieName).write(login, description)
     if (value === undefined) return
     earnedCookies.set(request, earned.add(cookieName))
@@ -140,7 +157,7 @@ export class LoginCookie {
   #send (attempt: Attempt, cookieName: string, value: string): void {
     const { request } = attempt
     const line = this.#library.serialize(cookieName, value, {
-      maxAge: Math.ceil(this.#ttl / 1000),
+      maxAge: Math.ceil(this.settings.sharedCookie.lifetime / 1000),
       path: '/',
       httpOnly: true,
       secure: isSecure(request),
@@ -160,7 +177,7 @@ export class LoginCookie {
   /** A `realm` function that fails changes no verdict, so that request goes without the cookie. */
   #nameFor (request: FastifyRequest): string | undefined {
     try {
-      return this.#givenName ?? defaultNameFor(realmOf(this.settings, request))
+      return this.settings.sharedCookie.name ?? defaultNameFor(realmOf(this.settings, request))
     } catch {
       return undefined
     }
@@ -178,7 +195,7 @@ export class LoginCookie {
       .flatMap((pair) => this.#library.parse(pair, asItIs)[cookieName] ?? [])
   }
 
-  /** The guard that set the cookie may have had a longer `ttl` than this one. */
+  /** A cookie may have been issued for longer than this guard's `ttl`. */
   #isCurrent ({ issued, expires }: SignedLogin): boolean {
     return Date.now() < Math.min(expires, issued + this.#ttl)
   }
@@ -209,7 +226,7 @@ export class LoginCookie {
     if (secret === undefined) return undefined
     if (!this.sources.hostMatters(name)) return [secret.text]
 
-    const id = isObject(user.id) ? '' : String(user.id ?? '')
-    return [secret.text, request.hostname.toLowerCase(), id]
+    const id = textOfId(user.id)
+    return id === undefined ? undefined : [secret.text, request.hostname.toLowerCase(), id]
   }
 }

@@ -17,7 +17,7 @@ export interface Checker {
   credentialsOf: (attempt: Attempt) => Credentials | undefined
 }
 
-/** A password that a hook has checked on this request, or is checking. */
+/** A password that a hook has checked on this request or is checking, or a cookie it admitted. */
 export interface EarlierLogin {
   checker: Checker
   attempt: Attempt
@@ -40,6 +40,31 @@ function coversLockouts (first: Checker, second: Checker): boolean {
   return second.lockouts.every((wanted) => {
     return first.lockouts.some((lockout) => lockout.covers(wanted))
   })
+}
+
+/** Of two lockouts that count the same guesses, the stricter one stays. */
+export function withLockout (lockouts: readonly Lockout[], added: Lockout): readonly Lockout[] {
+  if (lockouts.some((lockout) => lockout.covers(added))) return lockouts
+  const others = lockouts.filter((lockout) => !added.covers(lockout))
+  return [...others, added]
+}
+
+/**
+ * The lockouts that a password must pass: the checker's own, and those that a cookie has skipped at
+ * an earlier hook. Otherwise the cookie's holder could test passwords here during their lock.
+ */
+export function lockoutsFor (
+  checker: Checker,
+  latest: EarlierLogin | undefined
+): readonly Lockout[] {
+  let { lockouts } = checker
+  for (let login = latest; login; login = login.previous) {
+    const other = login.checker
+    if (login.attempt.isByCookie && readSameCredentials(other.settings, checker.settings)) {
+      lockouts = other.lockouts.reduce(withLockout, lockouts)
+    }
+  }
+  return lockouts
 }
 
 export function latestLoginOf (request: NotedRequest): EarlierLogin | undefined {
@@ -90,7 +115,7 @@ export function warnIfTooLate (
   warnings: Warnings
 ): void {
   const earlier = latestLoginOf(request)
-  if (earlier?.attempt.account === undefined) return
+  if (earlier?.attempt.account === undefined || earlier.attempt.isByCookie) return
   const first = earlier.checker
   if (!readSameCredentials(first.settings, checker.settings)) return
 

@@ -16,7 +16,7 @@ import { applyOverrides, hasSource, needsUser, type Settings } from '../options/
 import { type AuthenticateResult, Responder } from '../report/responder'
 import { type AddressRule, compileAddressRule } from '../rules/addresses'
 import { callbackUserOf, requestUserOf, withoutSecrets } from '../users/copy'
-import { readSameCredentials, warnIfTooLate } from './earlier-logins'
+import { readSameCredentials, warnIfTooLate, withLockout } from './earlier-logins'
 import { LoginChecker } from './login'
 import { Rights } from './rights'
 import type { SharedState } from './shared-state'
@@ -283,11 +283,4 @@ function withAddressRule (
   if (allow === undefined && deny === undefined) return rules
   const isKnown = rules.some((rule) => rule.allow === allow && rule.deny === deny)
   return isKnown ? rules : [...rules, { allow, deny }]
-}
-
-/** Of two lockouts that count the same guesses, the stricter one stays. */
-function withLockout (lockouts: readonly Lockout[], added: Lockout): readonly Lockout[] {
-  if (lockouts.some((lockout) => lockout.covers(added))) return lockouts
-  const others = lockouts.filter((lockout) => !added.covers(lockout))
-  return [...others, added]
 }

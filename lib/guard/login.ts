@@ -7,8 +7,8 @@
 //
 // With the `cookie` option, a valid cookie comes before both.
 import { callApp } from '../core/app-callback'
-import type { Attempt, LoginResult } from '../core/attempt'
-import type { Reason } from '../core/errors'
+import { Attempt, type LoginResult } from '../core/attempt'
+import { CheckFailed, type Reason } from '../core/errors'
 import type { Account, Credentials } from '../core/user'
 import { clientOf } from '../http/client'
 import { parseExtracted, parseHeader } from '../http/header'
@@ -24,7 +24,7 @@ import type { StoredAccount } from '../users/row'
 import type { UserSources } from '../users/sources'
 import { LoginCookie } from './cookie'
 import {
-  type Checker, type EarlierLogin, findSameLogin, latestLoginOf, noteLogin
+  type Checker, type EarlierLogin, findSameLogin, latestLoginOf, lockoutsFor, noteLogin
 } from './earlier-logins'
 import type { SharedState } from './shared-state'
 
@@ -60,7 +60,7 @@ export class LoginChecker implements Checker {
   ) {
     this.sources = shared.sourcesFor(settings)
     if (usesCookie(settings)) {
-      const secret = settings.cookieSecret ?? shared.cookieSecret
+      const secret = settings.sharedCookie.secret ?? shared.cookieSecret
       this.cookie = new LoginCookie(settings, this.sources, secret)
     }
   }
@@ -85,12 +85,33 @@ export class LoginChecker implements Checker {
     return typeof parsed === 'string' ? undefined : parsed
   }
 
-  /** Lockout is neither asked nor told of a cookie, since no password is tested. */
+  /** No lock stops a cookie, since it is admitted whatever the header's password is. */
   async #checkCookieFirst (attempt: Attempt, cookie: LoginCookie): Promise<LoginResult> {
     const account = await cookie.findAccount(attempt)
     if (account === undefined) return this.#checkPassword(attempt)
+
+    const { request } = attempt
+    if (this.shared.heldGuesses.has(request)) await this.#dropHeldGuessIfRight(attempt)
     attempt.isByCookie = true
+    noteLogin(this, attempt, 'verified', latestLoginOf(request))
     return verified(attempt, account)
+  }
+
+  /**
+   * A guard with other users has refused the header's password, and will count it unless it is
+   * right for ours. A cookie does not prove that, so the password is checked. That check is under
+   * lockout like any other, or the cookie's holder would get free guesses.
+   */
+  async #dropHeldGuessIfRight ({ request, header, reply }: Attempt): Promise<void> {
+    const byPassword = new Attempt(request, header, reply)
+    try {
+      const result = await this.#checkPassword(byPassword)
+      if (result !== 'verified') return
+      await this.shared.heldGuesses.count(request, this.credentialsOf(byPassword))
+    } catch (thrown) {
+      // A full queue or a failing store leaves the guess to be counted. The cookie still admits.
+      if (!(thrown instanceof CheckFailed)) throw thrown
+    }
   }
 
   #checkPassword (attempt: Attempt): LoginResult | Promise<LoginResult> {
@@ -106,6 +127,11 @@ export class LoginChecker implements Checker {
     const known = readsHeader ? this.sources.findHeader(attempt) : undefined
     if (this.lockouts.length > 0) this.shared.proxyTrust.watch(attempt)
     if (known === undefined) return this.#fullLogin(attempt, earlier)
+
+    // Only a full login asks the lockouts that a cookie has skipped at an earlier hook.
+    if (earlier !== undefined && lockoutsFor(this, earlier) !== this.lockouts) {
+      return this.#fullLogin(attempt, earlier)
+    }
 
     // Lockout comes before the cache, or the cache would answer guesses during a lock.
     const isClear = this.#isClearOfLockout(attempt, known)
@@ -198,7 +224,7 @@ export class LoginChecker implements Checker {
     try {
       // 2. Take a slot from each lockout. Under a lock there is none, and the password is never
       // looked at. Slots are limited, so that parallel guesses cannot outrun the count.
-      for (const lockout of this.lockouts) {
+      for (const lockout of lockoutsFor(this, earlier)) {
         const slot = await lockout.enter(attempt, sent, sources.hostMatters(name))
         if (slot === undefined) return 'locked'
         slots.push(slot)

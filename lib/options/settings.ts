@@ -1,8 +1,8 @@
 // Turns options into settings: checked, with their defaults, and merged with the inherited ones.
 import { invalidOption } from '../core/errors'
-import { isList, isObject, isPlainObject, without } from '../core/objects'
+import { isList, isPlainObject, without } from '../core/objects'
 import { check, UNSET_HINT, withDefaults } from './check'
-import { refuseUnusableCookie } from './cookie'
+import { mergeSharedCookie, refuseUnusableCookie, type SharedCookie } from './cookie'
 import {
   checkMistakes,
   refuseMisshapenProtect,
@@ -39,7 +39,7 @@ export interface Settings
   /** Where lockout counts. Overrides inherit it even where they replace the rest of `lockout`. */
   lockoutStorage: Pick<LockoutOptions, typeof STORAGE[number]>
   /** Overrides inherit it even where they replace the rest of `cookie`. */
-  cookieSecret: string | undefined
+  sharedCookie: SharedCookie
 }
 
 /** What holds for a whole registration, and cannot be overridden. */
@@ -82,18 +82,17 @@ function mergeRules (inherited: Rules | undefined, overrides: BasicAuthOverrides
 
 /**
  * An option that `overrides` name replaces the inherited one. The exceptions are rules, which add
- * up, and lockout's storage and the cookie's secret, which all servers must agree on.
+ * up, and lockout's storage and the shared part of the cookie, which all guards must agree on.
  */
 function merge (inherited: Partial<Settings>, overrides: BasicAuthOverrides): Settings {
   const options = { ...inherited, ...definedIn(overrides, Object.keys(overrides)) }
   const ownStorage = definedIn(Object(overrides.lockout), STORAGE)
-  const ownSecret = isObject(overrides.cookie) ? overrides.cookie.secret : undefined
 
   return {
     ...withDefaults<typeof OverridesSchema, WithoutDefault>(OverridesSchema, options),
     rules: mergeRules(inherited.rules, overrides),
     lockoutStorage: { ...inherited.lockoutStorage, ...ownStorage },
-    cookieSecret: ownSecret ?? inherited.cookieSecret
+    sharedCookie: mergeSharedCookie(inherited.sharedCookie, overrides)
   }
 }
 

@@ -81,7 +81,8 @@ t.test('it ends after ttl, or after the shorter ttl of an override', async (t) =
 
   t.equal(await statusWith(app, cookie, { url: '/short' }), 200)
   time.advance(HOUR)
-  t.equal(await statusWith(app, shortCookie), 401)
+  t.equal(await statusWith(app, shortCookie, { url: '/short' }), 401)
+  t.equal(await statusWith(app, shortCookie), 200, 'the rest of the site keeps its own ttl')
   time.advance(11 * HOUR - 1)
   t.equal(await statusWith(app, cookie, { url: '/short' }), 401)
   t.equal(await statusWith(app, cookie), 200)
@@ -352,4 +353,94 @@ t.test('under @fastify/auth, a cookie for one guard clears no guess at another',
     t.equal(await statusWith(app, cookie, { login: ['ops', password] }), 200)
   }
   t.equal(await app.status('ops', 'admin password', '/admin'), 429)
+})
+
+t.test('an id that is an object keeps tenants apart, or earns no cookie', async (t) => {
+  let idOf
+  const findUser = (name, { query }) => ({ id: idOf(query.tenant ?? '1'), password: 'right' })
+  const app = await guardedApp(t, { findUser, cookie: true })
+
+  const withText = {
+    bytes: (tenant) => Buffer.from([0xf0 + Number(tenant)]),
+    'a toString': (tenant) => ({ toString: () => tenant }),
+    'a toJSON': (tenant) => new Date(Number(tenant))
+  }
+  for (const [kind, make] of Object.entries(withText)) {
+    idOf = make
+    const cookie = await earn(app)
+    const own = await statusWith(app, cookie)
+    const other = await statusWith(app, cookie, { url: '/?tenant=2' })
+    t.strictSame({ own, other }, { own: 200, other: 401 }, kind)
+  }
+
+  for (const id of [{ tenant: 1 }, ['a,b', 'c'], Object.create(null)]) {
+    idOf = () => id
+    const reply = await app.as('ops', 'right')
+    t.strictSame({ status: reply.statusCode, set: setCookiesOf(reply) }, { status: 200, set: [] })
+  }
+})
+
+t.test("a later hook's password check is under the lockout that the cookie skipped", async (t) => {
+  const laterHooks = {
+    'an override': async (app) => app.basicAuth.with({ cookie: false, lockout: false }),
+    'another registration': async (app) => {
+      await app.register(basicAuth, { users: USERS, decoratorName: 'docsAuth' })
+      return app.docsAuth
+    }
+  }
+  for (const [kind, makeHook] of Object.entries(laterHooks)) {
+    const app = await cookieApp(t, { protect: true, lockout: { maxFailures: 2 } })
+    app.get('/docs', { onRequest: await makeHook(app) }, whoami)
+    const cookie = await earn(app)
+    const tryOut = (password) => statusWith(app, cookie, { url: '/docs', login: ['ops', password] })
+
+    t.equal(await tryOut('right'), 200, kind)
+    t.equal(await tryOut('a'), 401)
+    t.equal(await tryOut('b'), 401)
+    t.equal(await tryOut('c'), 429, 'the guesses were counted')
+    t.equal(await tryOut('right'), 429)
+    t.equal(await statusWith(app, cookie), 200, 'other routes still take the cookie')
+  }
+})
+
+t.test('under @fastify/auth, a right password beside a cookie is no guess', async (t) => {
+  const app = bareApp(t)
+  await app.register(auth)
+  const lockout = { by: 'ip', maxFailures: 2 }
+  await app.register(basicAuth, { users: { bot: 'beep' }, lockout, cookie: true })
+  const users = { ann: 'hers', bob: 'his', cy: 'theirs' }
+  app.get('/', { onRequest: app.auth([app.basicAuth, app.basicAuth.with({ users })]) }, whoami)
+
+  for (const login of Object.entries(users)) {
+    const reply = await visit(app, await earn(app, ...login), { login })
+    t.strictSame({ status: reply.statusCode, set: setCookiesOf(reply) }, { status: 200, set: [] })
+  }
+  t.equal(await app.status('bot', 'beep'), 200)
+})
+
+t.test("another guard's count tells a cookie's holder nothing during a lock", async (t) => {
+  const app = bareApp(t)
+  await app.register(auth)
+  const lockout = { by: 'ip', maxFailures: 1 }
+  await app.register(basicAuth, { users: USERS, lockout, cookie: true })
+  const machines = app.basicAuth.with({ users: { bot: 'beep' }, realm: 'Machines' })
+  app.get('/', { onRequest: app.basicAuth }, whoami)
+  app.get('/either', { onRequest: app.auth([machines, app.basicAuth]) }, whoami)
+  app.get('/machines', { onRequest: machines }, whoami)
+
+  const cookie = await earn(app)
+  await app.as('ops', 'typo')
+  t.equal(await statusWith(app, cookie, { url: '/either', login: ['ops', 'right'] }), 200)
+  t.equal(await app.status('bot', 'beep', '/machines'), 429, 'it counts as a wrong one would')
+})
+
+t.test('an override keeps the name and the lifetime, unless it has its own name', async (t) => {
+  const app = await cookieApp(t, { cookie: { name: 'login' } })
+  addRoutes(app, {
+    '/short': { cookie: { ttl: HOUR } },
+    '/own': { cookie: { ttl: HOUR, name: 'admin' } }
+  })
+  const lineAt = async (url) => setCookiesOf(await app.as('ops', 'right', url))[0]
+  t.match(await lineAt('/short'), /^login=.*Max-Age=43200;/)
+  t.match(await lineAt('/own'), /^admin=.*Max-Age=3600;/)
 })
