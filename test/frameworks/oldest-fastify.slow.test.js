@@ -47,9 +47,11 @@ t.test('protect, a hook, config, roles and lockout work, with one warning about 
   t.equal(await status('/admin', 'ann', 'open sesame'), 403)
   t.match(app.basicAuth.routes().find(({ url }) => url === '/admin'), { login: 'required' })
 
+  t.strictSame(codes, ['FST_BASIC_AUTH_OLD_FASTIFY'])
+
   t.strictSame([await status('/', 'ops', 'one'), await status('/', 'ops', 'two')], [401, 401])
   t.equal(await status('/', 'ops', 'right'), 429)
-  t.strictSame(codes, ['FST_BASIC_AUTH_OLD_FASTIFY'])
+  t.strictSame(codes.slice(1), [undefined], "one more line, which is the lock's")
 })
 
 t.test('compat works', async (t) => {
@@ -58,4 +60,19 @@ t.test('compat works', async (t) => {
   app.get('/', { onRequest: app.basicAuth }, async () => 'in')
   const { status } = await clientOf(app)
   t.strictSame([await status('/'), await status('/', 'a', 'wrong'), await status('/', 'a', 'right')], [401, 401, 200])
+})
+
+t.test("in a child scope, a route does not take the hook of another host's route", async (t) => {
+  const { app } = oldApp(t)
+  await app.register(basicAuth, { users: { ops: 'right' }, protect: true })
+  app.register(async (scope) => {
+    const onRequest = scope.basicAuth.with({ ip: { allow: ['10.0.0.0/8'] } })
+    scope.get('/', { constraints: { host: 'a' }, onRequest }, async () => 'a')
+    scope.get('/', { constraints: { host: 'b' } }, async () => 'b')
+  })
+  const statusAt = async (host) => {
+    return (await app.inject({ url: '/', headers: { host, authorization: header('ops', 'right') } })).statusCode
+  }
+  t.equal(await statusAt('a'), 403)
+  t.equal(await statusAt('b'), 200)
 })

@@ -103,7 +103,8 @@ t.test('in Chromium', BROWSER, async (t) => {
   })
 
   await t.test("the manual's logout removes cached pages, by its Clear-Site-Data", async (t) => {
-    const manual = sampleWith('/logout')
+    // With the cookie, `Vary: cookie` would hide the cached page even without that header.
+    const manual = sampleWith('/logout').replace(", cookie: { name: 'login' }", '')
     for (const [code, status] of [[manual, 401], [manual.replace('clear-site-data', 'x-nothing'), 200]]) {
       const app = bareApp(t)
       await runSample(code, { app, basicAuth, users })

@@ -45,12 +45,14 @@ for (const [where, [flags, options]] of Object.entries(RESTRICTED)) {
   })
 }
 
-const hasConfig = parseInt(process.versions.node) >= 24 ? {} : { skip: 'it needs Node 24' }
-t.test('a worker stays inside the permission model of a configuration file', hasConfig, async (t) => {
-  const nodeOptions = { permission: true, 'allow-fs-read': '*', 'allow-worker': true }
-  const path = folder(t, { 'node.json': JSON.stringify({ nodeOptions }) })('node.json')
-  t.strictSame(await askWorker(t, [`--experimental-config-file=${path}`]), { mayWrite: false })
-})
+// Older versions have no such file. .ci/run runs these tests on Node 24 too.
+if (parseInt(process.versions.node) >= 24) {
+  t.test('a worker stays inside the permission model of a configuration file', async (t) => {
+    const nodeOptions = { permission: true, 'allow-fs-read': '*', 'allow-worker': true }
+    const path = folder(t, { 'node.json': JSON.stringify({ nodeOptions }) })('node.json')
+    t.strictSame(await askWorker(t, [`--experimental-config-file=${path}`]), { mayWrite: false })
+  })
+}
 
 t.test('without that model, --input-type breaks no worker', async (t) => {
   t.strictSame(await askWorker(t, ['--input-type=module']), { mayWrite: true })
