@@ -37,6 +37,8 @@ function attach (registration: Registration, table: RouteTable): void {
   const noteRead = advice.watchDecorator({ scope, name, hook, checkAwait, registration })
   decorate(scope, name, (reader) => {
     noteRead(reader)
+    // The app is about to use the hook, and may have wrapped `addHook` since the registration.
+    if (!table.isReady) table.declarations.watchInFront(scope)
     return hook
   })
 
@@ -53,7 +55,7 @@ function joinApp (scope: FastifyInstance, options: BasicAuthOptions, name: strin
     throw invalidOption('decoratorName', `this scope has "${name}" already. ${fix}`)
   }
   const table = routeTableOf(scope)
-  table.declarations.watchClosely(scope)
+  table.declarations.watchInFront(scope)
   table.warnings.ignore(options.ignoreWarnings)
   return table
 }

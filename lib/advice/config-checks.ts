@@ -1,6 +1,6 @@
 // Routes whose `config.basicAuth` does not do what it seems to.
 import { droppedOptions, hasSource } from '../options/settings'
-import { hooksIn } from '../protect/declared-route'
+import { hooksIn, STAGES } from '../protect/declared-route'
 import type { GuardedArea, Registration } from '../protect/registration'
 import { asksForGuard, type RouteTable } from '../protect/table'
 import type { AppFacts } from './app-facts'
@@ -87,8 +87,28 @@ function checkMisplaced (app: AppFacts, route: Route): void {
   app.warnings.once('MISPLACED_CONFIG', message)
 }
 
+/** Fastify ignores a hook under `onrequest`, or under `config.onRequest`. */
+function checkMisplacedHook (app: AppFacts, route: Route): void {
+  const { options, hookGuards, declaredUrl } = route
+  const holders = { '': options, 'config.': options.config ?? {} }
+
+  for (const [prefix, holder] of Object.entries(holders)) {
+    for (const key of Object.keys(holder)) {
+      const stage = STAGES.find((name) => name.toLowerCase() === key.toLowerCase())
+      if (stage === undefined || prefix + key === stage) continue
+
+      const guards = app.table.guardsAmong([Reflect.get(holder, key)].flat())
+      if (guards.every((guard) => hookGuards.includes(guard))) continue
+      const message = `The route ${declaredUrl} has our hook as ${prefix}${key}, where it has no ` +
+        `effect. Write { ${stage}: … } in the route's options.`
+      app.warnings.once('MISPLACED_CONFIG', message)
+    }
+  }
+}
+
 export function checkConfigs (app: AppFacts, registration: Registration): void {
   for (const route of app.routes.within(registration.scope)) {
+    checkMisplacedHook(app, route)
     if (!('basicAuth' in route.config)) {
       checkMisplaced(app, route)
       continue

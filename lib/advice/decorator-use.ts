@@ -46,8 +46,8 @@ export class DecoratorUse {
     this.isInUse = this.#showsSignOfUse()
   }
 
-  /** With an `await`, routes would have followed the plugin. Without one, it loads last. */
-  get cameLast (): boolean {
+  /** Nothing uses the plugin, and it has loaded after all routes, as it does with no `await`. */
+  get looksUnawaited (): boolean {
     const hasLaterRoutes = this.app.table.declarations.routes.length > this.load.routeCount
     return !this.isInUse && !this.hasProtect && !hasLaterRoutes
   }

@@ -9,8 +9,16 @@ import type { RouteTable } from '../protect/table'
 /** The options of a route with an undefined hook, or the name of a decorator that was read. */
 type Use = DeclaredRoute['options'] | string
 
+/** An object's own fields, without its getters: running one could throw, or change the app. */
+function dataFieldsOf (options: object): Map<string, unknown> {
+  const properties = Object.entries(Object.getOwnPropertyDescriptors(options))
+  const fields = properties.filter(([, property]) => 'value' in property)
+  return new Map(fields.map(([name, property]) => [name, property.value]))
+}
+
 function hasUndefinedHook (options: object): boolean {
-  return STAGES.some((stage) => stage in options && Reflect.get(options, stage) === undefined)
+  const fields = dataFieldsOf(options)
+  return STAGES.some((stage) => fields.has(stage) && fields.get(stage) === undefined)
 }
 
 export class EarlyUses {
@@ -23,12 +31,16 @@ export class EarlyUses {
 
     // As in Swagger UI's `uiHooks: { onRequest: app.basicAuth }`.
     root.addHook('onRegister', (child, options) => {
-      const candidates = [options, ...Object.values(options ?? {})].filter(isPlainObject)
+      const nested = dataFieldsOf(options ?? {}).values()
+      const candidates = [options, ...nested].filter(isPlainObject)
       if (candidates.some(hasUndefinedHook)) this.#givenUndefinedHook.add(child)
     })
   }
 
-  /** Notes something that a scope does now, until the plugins that it has registered are loaded. */
+  /**
+   * Notes something that a scope does now. The note is dropped once the pending plugins have
+   * loaded, so a plugin that is loading finds only what has happened since its `register`.
+   */
   note (scope: FastifyInstance, use: Use): void {
     const notes = this.#pending.get(scope) ?? new Set()
     const note = { use }

@@ -1,9 +1,9 @@
 // Patterns in `protect.paths` that miss the routes they were meant for.
 import { suggest } from '../core/suggest'
 import type { WarningCode } from '../core/warnings'
-import type { Area } from '../protect/area'
+import { type Area, AREA_OPTIONS } from '../protect/area'
 import { isUnder, matches } from '../protect/patterns'
-import type { Registration } from '../protect/registration'
+import type { GuardedArea, Registration } from '../protect/registration'
 import { isWithin } from '../protect/scopes'
 import { type Segments, segmentsOf } from '../protect/segments'
 import type { AppFacts } from './app-facts'
@@ -17,11 +17,12 @@ const MAX_EXAMPLES = 3
 interface PatternFacts {
   app: AppFacts
   registration: Registration
-  area: Area
+  area: GuardedArea
   pattern: Segments
   /** The routes in the registration's scope that are open, and not on purpose. */
   openRoutes: readonly Route[]
-  /** Whether it matches the URL of some route in that scope, as that URL is written. */
+  /** The routes in that scope whose URL, as it is written, the pattern matches. */
+  namedRoutes: readonly Route[]
   namesRoute: boolean
 }
 
@@ -37,6 +38,8 @@ const CASES: Array<(facts: PatternFacts) => Finding | undefined> = [
   withoutRoutePrefix,
   routeInOtherScope,
   narrowMiss,
+  behindEarlierArea,
+  shortOfCatchAll,
   matchesNothing
 ]
 
@@ -65,7 +68,7 @@ function routeInOtherScope ({ app, area, pattern, namesRoute }: PatternFacts): F
   if (namesRoute) return undefined
   const route = app.routes.near(pattern).find((other) => {
     const isNamed = other.kind === 'route' && matches(pattern, segmentsOf(other.url))
-    return isNamed && isOpenByMistake(other, area, app)
+    return isNamed && isOpenByMistake(other, app) && !exceptsRoute(area, other)
   })
   if (route === undefined) return undefined
   const text = `leaves ${route.url} open, because that route is outside this registration's ` +
@@ -89,6 +92,51 @@ function narrowMiss ({ pattern, openRoutes, namesRoute }: PatternFacts): Finding
   return undefined
 }
 
+/** `[{ paths: ['/**'] }, { paths: ['/admin/**'], roles }]` never asks for the role. */
+function behindEarlierArea (facts: PatternFacts): Finding | undefined {
+  const { registration, area, namedRoutes } = facts
+  if (!hasOwnOptions(area)) return undefined
+
+  const earlierAreas = registration.areas.slice(0, registration.areas.indexOf(area))
+  const takers = namedRoutes.map((route) => {
+    const deciding = decidingAreasOf(route)
+    if (deciding.includes(area)) return undefined
+    return earlierAreas.find((earlier) => deciding.includes(earlier))
+  })
+  const [taker] = takers
+  if (taker === undefined || takers.includes(undefined)) return undefined
+
+  const text = `never applies, because ${taker.path} comes first, and takes all of its routes. ` +
+    'Put the narrower area first.'
+  return { code: 'PATH_MISSED', text }
+}
+
+/** `[{ paths: ['/admin'], roles }, { paths: ['/**'] }]` asks for no role on `/admin/keys`. */
+function shortOfCatchAll ({ app, registration, area, pattern }: PatternFacts): Finding | undefined {
+  const catchAll = registration.areas.at(-1)
+  if (catchAll === area || !catchAll?.includes([]) || !hasOwnOptions(area)) return undefined
+
+  for (const route of app.routes.near(pattern)) {
+    const meant = reachingDownTo(pattern, segmentsOf(route.url))
+    if (meant === undefined || route.kind === '404' || exceptsRoute(area, route)) continue
+    if (route.hookGuards.length > 0 || !decidingAreasOf(route).includes(catchAll)) continue
+
+    const text = `leaves ${route.url} to ${catchAll.path}, which has other options. ` +
+      `Did you mean "/${meant.join('/')}"? If not, list that route in this area's except.`
+    return { code: 'PATH_MISSED', text }
+  }
+  return undefined
+}
+
+/** Whether an area has more than its paths, such as `roles` or `users`. */
+function hasOwnOptions ({ options }: Area): boolean {
+  return Object.keys(options).some((name) => !AREA_OPTIONS.includes(name))
+}
+
+function decidingAreasOf ({ method, url, plan }: Route): GuardedArea[] {
+  return plan.hasConfig ? [] : plan.areas.find(method, url, url)
+}
+
 /** As with `/docs/**`, when Swagger UI is at `/documentation`. */
 function matchesNothing (facts: PatternFacts): Finding | undefined {
   if (facts.namesRoute || mayBeServed(facts)) return undefined
@@ -97,7 +145,8 @@ function matchesNothing (facts: PatternFacts): Finding | undefined {
   const examples = mostAlike(urls, facts.pattern).join(', ')
   const rest = urls.length > MAX_EXAMPLES ? ` and ${urls.length - MAX_EXAMPLES} more` : ''
   const open = urls.length === 0 ? '' : ` These routes are open: ${examples}${rest}.`
-  const text = `matches no route, so it guards nothing.${open} Correct the pattern, or remove it.`
+  const text = `matches no route, so it seems to guard nothing.${open} ` +
+    'Correct the pattern. If its routes exist only in some environments, list it only there.'
   return { code: 'PATH_MISSED', text }
 }
 
@@ -154,14 +203,14 @@ function reachingDownTo (pattern: Segments, path: Segments): Segments | undefine
   return path.length > pattern.length && matches(deeper, path) ? deeper : undefined
 }
 
-function isOpenByMistake (route: Route, area: Area, app: AppFacts): boolean {
+function isOpenByMistake (route: Route, app: AppFacts): boolean {
   const { method, url, plan, hookGuards, givenHooks } = route
   if (hookGuards.length > 0 || plan.guardsFor(method, url).length > 0) return false
 
   // A route's own hook, such as that of `app.auth([…])`, may hold one that the app took from us.
   if (givenHooks.length > 0 && !app.takenGuards.isEmpty) return false
 
-  const isExcepted = [area, ...plan.areas.byRoute].some((other) => exceptsRoute(other, route))
+  const isExcepted = [...plan.areas.byRoute].some((area) => exceptsRoute(area, route))
   return !plan.hasConfig && !isExcepted
 }
 
@@ -173,19 +222,22 @@ function findingAbout (facts: PatternFacts): Finding | undefined {
   return undefined
 }
 
-function checkArea (app: AppFacts, registration: Registration, area: Area): void {
-  if (area.paths === undefined) return
-  const { scope } = registration
-  const openRoutes = app.routes.within(scope).filter((route) => {
-    return route.kind !== '404' && isOpenByMistake(route, area, app)
-  })
+function checkArea (
+  app: AppFacts,
+  registration: Registration,
+  area: GuardedArea,
+  openInScope: readonly Route[]
+): void {
+  const openRoutes = openInScope.filter((route) => !exceptsRoute(area, route))
 
-  for (const [index, pattern] of area.paths.entries()) {
-    const namesRoute = app.routes.near(pattern).some((route) => {
-      const isReached = route.kind !== '404' && isWithin(route.scope, scope)
+  for (const [index, pattern] of (area.paths ?? []).entries()) {
+    const namedRoutes = app.routes.near(pattern).filter((route) => {
+      const isReached = route.kind !== '404' && isWithin(route.scope, registration.scope)
       return isReached && matches(pattern, segmentsOf(route.url))
     })
-    const finding = findingAbout({ app, registration, area, pattern, openRoutes, namesRoute })
+    const namesRoute = namedRoutes.length > 0
+    const facts = { app, registration, area, pattern, openRoutes, namedRoutes, namesRoute }
+    const finding = findingAbout(facts)
     if (finding === undefined) continue
 
     const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`
@@ -194,5 +246,11 @@ function checkArea (app: AppFacts, registration: Registration, area: Area): void
 }
 
 export function checkPaths (app: AppFacts, registration: Registration): void {
-  for (const area of registration.areas) checkArea(app, registration, area)
+  const areas = registration.areas.filter(({ paths }) => paths !== undefined)
+  if (areas.length === 0) return
+
+  const openInScope = app.routes.within(registration.scope).filter((route) => {
+    return route.kind !== '404' && isOpenByMistake(route, app)
+  })
+  for (const area of areas) checkArea(app, registration, area, openInScope)
 }

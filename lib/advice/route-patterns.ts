@@ -51,6 +51,8 @@ export function mayMatch (pattern: Segments, { url, scope }: RouteUrl): boolean 
 
 /** Whether the area leaves all URLs of the route open, in their usual spelling. */
 export function exceptsRoute (area: Area, { method, url }: RouteUrl): boolean {
+  if (!area.hasExceptions) return false
+
   const deeplyNested = url.replace(/\*$/, '*/*/*/*')
   const withoutOptionalParameter = url.replace(/\/:[^/]*\?$/, '')
 

@@ -41,7 +41,7 @@ function hookTakenWhileLoading (use: DecoratorUse): Finding | undefined {
 /** The route is in a plugin that was registered before ours, and nothing uses ours. */
 function loadedAfterAllRoutes (use: DecoratorUse): Finding | undefined {
   const [route] = use.openRoutes
-  if (route === undefined || !use.cameLast) return undefined
+  if (route === undefined || !use.looksUnawaited) return undefined
   return route.appHooks.length > 0 ? mayBeOpen(use, route) : wouldBeOpen(use, route)
 }
 
@@ -57,7 +57,7 @@ function hookTakenForAnotherPlugin (use: DecoratorUse): Finding | undefined {
 
 /** Routes from before the import may have undefined hooks, which we cannot see. */
 function loadedAfterMissedRoutes (use: DecoratorUse): Finding | undefined {
-  if (!use.cameLast || !use.reachesMissedRoutes) return undefined
+  if (!use.looksUnawaited || !use.reachesMissedRoutes) return undefined
   if (use.mayBeCalled) return unused(use)
 
   const { name } = use.decoration

@@ -37,7 +37,7 @@ function load (scope: FastifyInstance, options: AcceptedOptions): void {
   const hook = buildHook(scope, options)
 
   const table = routeTableOf(scope)
-  table.declarations.watchClosely(scope)
+  table.declarations.watchInFront(scope)
   table.warnings.ignore(options.ignoreWarnings)
   warnOfMainOptions(options, table.warnings)
 

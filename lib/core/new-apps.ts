@@ -7,6 +7,9 @@ const OLDEST_MAJOR_VERSION = 5
 // The process has one such object, so all copies of this package can meet at it.
 const newApps = channel('fastify.initialization')
 
+/** Whether someone else hears of each new app before we do, as instrumentation may. */
+export const HAS_EARLIER_SUBSCRIBER = newApps.hasSubscribers
+
 /**
  * A map from apps to notes, which all copies of this package share. They call each other's code
  * through the notes, so a change in those calls needs a new `name`.

@@ -25,10 +25,17 @@ const NOT_A_HOOK = 'basicAuth.authenticate was used as a hook, where it would ad
 const NOT_A_FACTORY = 'this is the hook itself, and was called without a request. ' +
   'For a hook with other options, write app.basicAuth.with({ … }).'
 
+const WITH_IS_NO_HOOK = 'this is no hook, but makes one. Call it: app.basicAuth.with({ … }).'
+
 /** Other plugins make a hook from options by such a call, as in `app.rateLimit({ max: 3 })`. */
 export function refuseOptionsAsRequest (request: unknown): void {
   const isRequest = isObject(request) && 'headers' in request
   if (!isRequest) throw invalidOption('basicAuth()', NOT_A_FACTORY)
+}
+
+/** Fastify gives a hook a `done` function, after the request. */
+function isCalledAsHook (otherArguments: unknown[]): boolean {
+  return otherArguments.some((argument) => typeof argument === 'function')
 }
 
 function runAndWait (guard: Guard, request: FastifyRequest, reply: FastifyReply): Promise<void> {
@@ -45,9 +52,8 @@ async function authenticate (
   request: FastifyRequest,
   otherArguments: unknown[]
 ): Promise<AuthenticateResult> {
-  // Fastify gives a hook a `done` function, and takes no notice of what a hook resolves to.
-  const isCalledAsHook = otherArguments.some((argument) => typeof argument === 'function')
-  if (isCalledAsHook) {
+  // Fastify takes no notice of what a hook resolves to.
+  if (isCalledAsHook(otherArguments)) {
     guard.shared.warnings.once('NOT_GUARDED', NOT_A_HOOK, 'error')
     throw new errorCodes.FST_BASIC_AUTH_BAD_RESULT()
   }
@@ -75,7 +81,8 @@ export function hookOf (guard: Guard, registry: HookRegistry): BasicAuth {
   }
 
   const members: Members = {
-    with (overrides) {
+    with (overrides, ...rest: unknown[]) {
+      if (isCalledAsHook(rest)) throw invalidOption('basicAuth.with', WITH_IS_NO_HOOK)
       const derived = guard.derive(overrides)
       registry.noteDerived(derived, guard)
       return hookOf(derived, registry)

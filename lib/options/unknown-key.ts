@@ -1,6 +1,7 @@
 // Says what an unknown option was probably meant to be.
 import type { TSchema } from '@sinclair/typebox'
 import { suggest } from '../core/suggest'
+import { OverridesSchema } from './schema'
 
 /** What other Basic auth packages call our options, in lower case. */
 const OUR_NAME_FOR = new Map(Object.entries({
@@ -28,6 +29,11 @@ export const HOW_TO_OPEN = 'To leave a route open, give it config: { basicAuth: 
 
 const HOW_TO_SWITCH_OFF = 'To switch the whole login off, give register() enabled: false.'
 
+const HOW_TO_LIST = 'Give your users as users: { name: password }.'
+
+const ONLY_IN_LIST = 'Only an area in a list has options of its own. ' +
+  'Write protect: [{ paths, … }], or move the option out of protect.'
+
 /** The names of the options in a schema for an object, or in such a branch of a union. */
 export function keysIn (schema: TSchema): string[] {
   const branches: TSchema[] = schema.anyOf ?? [schema]
@@ -42,6 +48,10 @@ function helpFor (key: string, properties: Record<string, TSchema>): string {
 
   const isAboutRoutes = 'realm' in properties || 'except' in properties
   if (isAboutRoutes && MEANS_OPEN.test(key)) return `${HOW_TO_OPEN} ${HOW_TO_SWITCH_OFF}`
+
+  if ('users' in properties && /^(?:user(?:name)?|pass(?:word)?)$/i.test(key)) return HOW_TO_LIST
+  const isSingleArea = 'paths' in properties && !('roles' in properties)
+  if (isSingleArea && key in OverridesSchema.properties) return ONLY_IN_LIST
 
   const parents = Object.entries(properties)
     .filter(([, schema]) => keysIn(schema).includes(key))

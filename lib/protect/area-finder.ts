@@ -1,11 +1,15 @@
 // Which areas of `protect` a request falls in. A URL that servers can read in several ways falls
-// in the area of each reading.
+// in the area of each reading. For the URL `/a%2Fb;v=1`:
+// - Its readings are all paths that some server may take it for, `/a/b` among them. One is enough
+//   for `paths` to guard it.
+// - Its spellings are the paths that `except` must all match to open it. This URL has none.
+// A tidy URL, such as `/a/b`, has one reading, which is also its one spelling.
 import { pathOf } from '../http/url'
 import type { Area } from './area'
 import { isTidy, readingsOf, type Segments, segmentsOf, spellingsOf } from './segments'
 
 /** A route writes a colon as "::", and a pattern may have either form. */
-function formsOf (routeUrl: string | undefined): Segments[] {
+function pathsOf (routeUrl: string | undefined): Segments[] {
   if (routeUrl === undefined) return []
   return [segmentsOf(routeUrl), segmentsOf(routeUrl.replaceAll('::', ':'))]
 }
@@ -25,11 +29,11 @@ export class AreaFinder<SomeArea extends Area> {
     readonly scopes: Array<Array<readonly SomeArea[]>>,
     routeUrl: string | undefined
   ) {
-    const forms = formsOf(routeUrl)
+    const paths = pathsOf(routeUrl)
     this.all = scopes.flat(2)
-    this.byRoute = new Set(this.all.filter((area) => forms.some((form) => area.includes(form))))
+    this.byRoute = new Set(this.all.filter((area) => paths.some((path) => area.includes(path))))
     this.#byRouteAsSpelt = this.all.filter((area) => {
-      return forms.some((form) => area.includesAsSpelt(form))
+      return paths.some((path) => area.includesAsSpelt(path))
     })
   }
 

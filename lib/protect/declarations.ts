@@ -1,6 +1,7 @@
 // Notes the routes, hooks and 404 handlers of an app as it declares them. It only reads them.
 import type { FastifyInstance } from 'fastify'
 import { ListMap } from '../core/list-map'
+import { HAS_EARLIER_SUBSCRIBER } from '../core/new-apps'
 import { isObject } from '../core/objects'
 import {
   copiedConfigOf,
@@ -12,7 +13,7 @@ import {
   uncopiedConfigOf
 } from './declared-route'
 import { MethodWatcher } from './method-watcher'
-import { afterPlugins, scopesAround } from './scopes'
+import { afterPlugins, parentOf, scopesAround } from './scopes'
 
 export interface DeclaredHook {
   scope: FastifyInstance
@@ -65,10 +66,7 @@ export class Declarations {
       this.#addFirstOnRouteHook(scope)
       this.#addLastOnRouteHook(scope)
     }
-    const lastHooks = this.#lastOnRouteHooks
-    root.addHook('onRegister', function (child) {
-      lastHooks.set(child, lastHooks.get(this))
-    })
+    root.addHook('onRegister', (child) => this.#noteScope(child))
 
     this.#addHookCalls = new MethodWatcher(['addHook'], (scope, [stage, hook]) => {
       return () => this.#noteHook({ scope, stage: String(stage), hook: hook as Hook })
@@ -81,16 +79,18 @@ export class Declarations {
     this.#addHookCalls.watch(first)
     this.#notFoundCalls.watch(first)
 
-    const isBehindOpenTelemetry = root.hasRequestDecorator('opentelemetry')
-    if (isLate || isBehindOpenTelemetry) this.#routeCalls = new MethodWatcher(routeMethodsOf(root))
+    if (isLate || HAS_EARLIER_SUBSCRIBER) this.#routeCalls = new MethodWatcher(routeMethodsOf(root))
   }
 
   listen (listener: Listener): void {
     this.#listeners.push(listener)
   }
 
-  /** From a registration on, the app can hand our hooks to Fastify, and we must see which. */
-  watchClosely (scope: FastifyInstance): void {
+  /**
+   * From a registration on, the app can hand our hooks to Fastify, and we must see which. So this
+   * gets in front of any instrumentation that has wrapped the watched methods.
+   */
+  watchInFront (scope: FastifyInstance): void {
     this.#isRegistered = true
     this.#addHookCalls.watch(scope)
     this.#notFoundCalls.watch(scope)
@@ -106,6 +106,12 @@ export class Declarations {
   hooksAround (scope: FastifyInstance): Hook[] {
     const scopes = scopesAround(scope).reverse()
     return scopes.flatMap((outer) => this.#hooksByScope.get(outer))
+  }
+
+  #noteScope (child: FastifyInstance): void {
+    const parent = parentOf(child) ?? child
+    this.#lastOnRouteHooks.set(child, this.#lastOnRouteHooks.get(parent))
+    if (this.#isRegistered) this.watchInFront(child)
   }
 
   #addFirstOnRouteHook (scope: FastifyInstance): void {
@@ -125,6 +131,7 @@ export class Declarations {
       if (route === undefined) return
       route.config = copiedConfigOf(route.options)
 
+      // A scope may have several of these hooks. Only the newest is really the last.
       if (this.#lastOnRouteHooks.get(route.scope) !== hook) return
       for (const listener of this.#listeners) listener.onFinalRoute?.(route)
     }
@@ -174,6 +181,6 @@ export class Declarations {
 
     this.#addLastOnRouteHook(scope)
     // Instrumentation adds an `onRoute` hook as it loads, and then wraps `addHook`.
-    if (this.#isRegistered) afterPlugins(scope, () => this.watchClosely(scope))
+    if (this.#isRegistered) afterPlugins(scope, () => this.watchInFront(scope))
   }
 }

@@ -36,6 +36,7 @@ export class MethodWatcher {
   /** Runs `work`, whose calls are this package's own, and reports none of them. */
   ignoring (work: () => void): void {
     const outerCall = this.currentCall
+    // This poses as an outer call, since calls within a call are not reported.
     this.currentCall = []
     try {
       work()

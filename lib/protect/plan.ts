@@ -39,6 +39,7 @@ export class RoutePlan {
   readonly registrations: readonly Registration[]
   /** The areas around the route. They decide nothing where it has a `config.basicAuth`. */
   readonly areas: AreaFinder<GuardedArea>
+  readonly hookGuards: readonly Guard[]
   readonly hasConfig: boolean
   readonly configGuard: Guard | undefined
   /** The guards of every request, where neither the URL nor the method matters. */
@@ -46,7 +47,6 @@ export class RoutePlan {
 
   /** Set where one area covers the route and there is no other, so only its exceptions matter. */
   readonly #onlyArea: { area: GuardedArea, guards: readonly Guard[] } | undefined
-  readonly #hookGuards: readonly Guard[]
   #withHookChecks: Map<Guard, Guard> | undefined
 
   /** `byScope` has the registrations of each scope around the route, innermost first. */
@@ -56,7 +56,7 @@ export class RoutePlan {
     this.areas = new AreaFinder(areasByScope, facts.url)
     this.hasConfig = facts.config !== undefined
     this.configGuard = configGuardOf(byScope[0] ?? [], facts)
-    this.#hookGuards = facts.hookGuards
+    this.hookGuards = facts.hookGuards
 
     const [area, ...otherAreas] = this.areas.all
     if (area !== undefined && otherAreas.length === 0 && this.areas.byRoute.has(area)) {
@@ -94,12 +94,12 @@ export class RoutePlan {
    * `lockout` would then come too late, so its guard takes those over.
    */
   #addHookChecks (guard: Guard): Guard {
-    if (this.#hookGuards.length === 0) return guard
+    if (this.hookGuards.length === 0) return guard
 
     this.#withHookChecks ??= new Map()
     let stricter = this.#withHookChecks.get(guard)
     if (stricter === undefined) {
-      stricter = guard.before(this.#hookGuards.filter((other) => isSameCopy(other, guard)))
+      stricter = guard.before(this.hookGuards.filter((other) => isSameCopy(other, guard)))
       this.#withHookChecks.set(guard, stricter)
     }
     return stricter

@@ -14,12 +14,14 @@ export function addProtectHook (registration: Registration, table: RouteTable): 
 
     const plan = table.planOf(request)
     const guards = guardsOf(plan, request)
+    // The hook for 404 handlers reads this, to skip the guards that have run.
     if (guards.length > 0 || registration.areas.length > 0) request[PLAN] = plan
 
     const first = guards[0]
     if (first === undefined) return done()
 
     // Nearly every guarded request has one guard, and needs neither a new list nor a closure.
+    // OPTIONS may be a preflight, which must be offered to CORS first.
     const hasOneGuard = guards.length === 1 && registration.owns(first)
     if (hasOneGuard && request.method !== 'OPTIONS') first.run(request, reply, done)
     else runOwnGuards(guards, request, reply, done)

@@ -14,6 +14,7 @@ import {
 } from '../options/schema'
 import { Area } from './area'
 import { AreaFinder } from './area-finder'
+import { guardsOf } from './run-guards'
 import { parentOf } from './scopes'
 import type { RouteTable } from './table'
 
@@ -80,6 +81,13 @@ function overridesFor (request: FastifyRequest, areas: Area[]): unknown {
   return area?.options ?? false
 }
 
+/** Under `optional`, a registration that is on may admit a request that must have no user. */
+function isDecidedByGuard (request: FastifyRequest, property: string, table: RouteTable): boolean {
+  const plan = table.ownPlanOf(request)
+  const guards = [...guardsOf(plan, request), ...plan.hookGuards]
+  return guards.some((guard) => guard.settings.userProperty === property)
+}
+
 export function switchOff (
   scope: FastifyInstance,
   options: BasicAuthOptions,
@@ -100,7 +108,10 @@ export function switchOff (
   table.declarations.addingOwnHooks(() => {
     scope.addHook('onRequest', function basicAuthSwitchedOff (request, _reply, done) {
       const overrides = overridesFor(request, areas)
-      if (overrides !== false) admit(request, userPropertyOf(overrides, userProperty))
+      const property = userPropertyOf(overrides, userProperty)
+      if (overrides !== false && !isDecidedByGuard(request, property, table)) {
+        admit(request, property)
+      }
       done()
     })
   })

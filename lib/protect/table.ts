@@ -57,7 +57,7 @@ export class RouteTable {
   #routes: PlannedRoute[] | undefined
   readonly #routesByScope = new ListMap<FastifyInstance, PlannedRoute>()
   readonly #plansByScope = new Map<FastifyInstance, ScopePlans>()
-  /** Requests mostly come to the same scope as the one before. */
+  /** Saves a look-up, since most requests come to the same scope as the one before. */
   #latestPlans: ScopePlans | undefined
 
   /** `lateScope` is that of the first registration, in an app that was made before the import. */
@@ -128,10 +128,26 @@ export class RouteTable {
     const { config } = request.routeOptions
     let plan = byConfig.get(config)
     if (plan === undefined) {
-      plan = this.#planFromRequest(request)
+      plan = this.ownPlanOf(request)
       byConfig.set(config, plan)
     }
     return plan
+  }
+
+  /**
+   * Makes the plan of just this request's route. The request itself gives its scope, URL and
+   * `config`, so a route is guarded even if its declaration was not seen.
+   */
+  ownPlanOf (request: FastifyRequest): RoutePlan {
+    const scope = request.server
+    const { url, config } = request.routeOptions
+    const scopeHooks = this.declarations.hooksAround(scope)
+    const routeHooks = this.#lookup.find(request).flatMap(ownHooksOf)
+    return new RoutePlan(this.registrationsAround(scope), {
+      url,
+      config: config.basicAuth,
+      hookGuards: this.guardsAmong([...scopeHooks, ...routeHooks])
+    })
   }
 
   #finishStart (): void {
@@ -160,22 +176,6 @@ export class RouteTable {
     })
     for (const route of this.#routes) this.#routesByScope.add(route.scope, route)
     return this.#routes
-  }
-
-  /**
-   * The request itself gives its scope, URL and `config`. So a route is guarded even if its
-   * declaration was not seen.
-   */
-  #planFromRequest (request: FastifyRequest): RoutePlan {
-    const scope = request.server
-    const { url, config } = request.routeOptions
-    const scopeHooks = this.declarations.hooksAround(scope)
-    const routeHooks = this.#lookup.find(request).flatMap(ownHooksOf)
-    return new RoutePlan(this.registrationsAround(scope), {
-      url,
-      config: config.basicAuth,
-      hookGuards: this.guardsAmong([...scopeHooks, ...routeHooks])
-    })
   }
 
   #addScope (scope: FastifyInstance): ScopePlans {
@@ -210,7 +210,10 @@ function ownHooksOf ({ options, givenHooks }: DeclaredRoute): Hook[] {
   return [...hooksIn(options), ...givenHooks]
 }
 
-const tables = notesByApp<RouteTable>('table.2')
+/** Copies of this package share a table only if they agree on this. */
+const TABLE_FORMAT = 'table.2'
+
+const tables = notesByApp<RouteTable>(TABLE_FORMAT)
 
 /** `isNewApp` is true where `scope` is an app that `Fastify()` is making just now. */
 export function routeTableOf (scope: FastifyInstance, isNewApp = false): RouteTable {

@@ -186,6 +186,32 @@ t.test("a twin with a hook of ours keeps its config's getters for other plugins"
   t.strictSame(await guesses(app, '/'), [401, 401, 429])
 })
 
+t.test("the import runs no getter in another plugin's options", async (t) => {
+  const options = {
+    get client () { throw new Error('Not connected yet') },
+    hooks: { get onRequest () { throw new Error('Not known yet') } }
+  }
+  const app = bareApp(t).register(async (scope) => scope.get('/', whoami), options)
+  t.equal(await app.anonymous(), 200)
+})
+
+t.test("a hook's lockout holds where addHook is wrapped after the registration", async (t) => {
+  const places = {
+    'in the root': (app, hook) => { app.addHook('onRequest', hook) },
+    'in a child': (app, hook) => { app.register(async (scope) => scope.addHook('onRequest', hook).get('/', whoami)) }
+  }
+  for (const [name, place] of Object.entries(places)) {
+    const app = bareApp(t)
+    await app.register(basicAuth, { users, protect: true })
+    const { addHook } = app
+    app.addHook = function (stage, hook) {
+      return addHook.call(this, stage, stage === 'onRequest' ? (...args) => hook(...args) : hook)
+    }
+    place(app, app.basicAuth.with(LOCKS))
+    t.strictSame(await guesses(app, '/'), [401, 401, 429], name)
+  }
+})
+
 t.test("a hook's lockout holds under instrumentation that was set up before the import", async (t) => {
   const instrumentation = new FastifyOtelInstrumentation({ registerOnInitialization: true })
   // A new load of the package subscribes after the instrumentation, and takes the old load's place.

@@ -3,7 +3,7 @@
 // Slips of the first ten minutes, which would leave a route open in silence.
 const t = require('tap')
 const basicAuth = require('fastify-basic-guard')
-const { USERS: users, bareApp, guardedApp, whoami } = require('../support/app')
+const { USERS: users, bareApp, guardedApp, startError, whoami } = require('../support/app')
 
 const DOCS = { paths: ['/docs/**'] }
 
@@ -29,7 +29,7 @@ t.test('so is one whose routes a later area guards, with weaker rules', async (t
   const protect = [{ paths: ['/staff/**'], roles: ['admin'] }, { paths: ['/**'] }]
   const { codes, message } = await startWith(t, { protect }, (app) => { app.get('/admin', whoami) })
   t.strictSame(codes, ['PATH_MISSED'])
-  t.match(message, 'protect.0.paths.0, "/staff/**", matches no route, so it guards nothing. Correct')
+  t.match(message, 'protect.0.paths.0, "/staff/**", matches no route, so it seems to guard nothing. Correct')
 })
 
 t.test('a pattern hears nothing if something may serve it', async (t) => {
@@ -93,4 +93,54 @@ t.test('calling the hook with options points to with()', async (t) => {
     t.throws(() => app.basicAuth({ roles: ['admin'] }), expected)
     t.throws(() => app.basicAuth(), expected)
   }
+})
+
+t.test('an area whose routes an earlier one takes is warned of, if it has rules of its own', async (t) => {
+  const declare = (app) => { app.get('/', whoami).get('/admin/keys', whoami) }
+  const [site, admin] = [{ paths: ['/**'] }, { paths: ['/admin/**'], roles: ['admin'] }]
+
+  const { codes, message } = await startWith(t, { protect: [site, admin] }, declare)
+  t.strictSame(codes, ['PATH_MISSED'])
+  t.match(message, 'protect.1.paths.0, "/admin/**", never applies, because protect.0 comes first')
+
+  const correct = [[admin, site], [{ ...site, except: ['/admin/**'] }, admin], [site, { paths: admin.paths }]]
+  for (const protect of correct) t.strictSame((await startWith(t, { protect }, declare)).codes, [])
+})
+
+t.test('a role that stops short of the routes below it is warned of, though a last area guards them', async (t) => {
+  const declare = (app) => { app.get('/admin', whoami).get('/admin/keys', whoami) }
+  const [admin, site] = [{ paths: ['/admin'], roles: ['admin'] }, { paths: ['/**'] }]
+
+  const { codes, message } = await startWith(t, { protect: [admin, site] }, declare)
+  t.strictSame(codes, ['PATH_MISSED'])
+  t.match(message, 'leaves /admin/keys to protect.1, which has other options. Did you mean "/admin/**"?')
+
+  const onPurpose = [{ ...admin, except: ['/admin/keys'] }, site]
+  t.strictSame((await startWith(t, { protect: onPurpose }, declare)).codes, [])
+})
+
+t.test('our hook under a key that Fastify ignores is warned of', async (t) => {
+  const slips = {
+    onrequest: (hook) => ({ onrequest: hook }),
+    'config.preHandler': (hook) => ({ config: { preHandler: [hook] } })
+  }
+  for (const [key, optionsWith] of Object.entries(slips)) {
+    const { codes, message } = await startWith(t, {}, (app) => {
+      app.get('/right', { onRequest: app.basicAuth }, whoami).get('/wrong', optionsWith(app.basicAuth), whoami)
+    })
+    t.strictSame(codes, ['MISPLACED_CONFIG'])
+    t.match(message, `The route /wrong has our hook as ${key}, where it has no effect.`)
+  }
+})
+
+t.test('with() as a hook refuses, and says to call it', async (t) => {
+  const app = await guardedApp(t)
+  app.get('/uncalled', { onRequest: app.basicAuth.with }, whoami)
+  t.match(await app.as('ops', 'right', '/uncalled'), { statusCode: 500, body: 'Call it: app.basicAuth.with(' })
+})
+
+t.test('options in the wrong place are told where they belong', async (t) => {
+  const protect = { paths: ['/admin'], roles: ['admin'] }
+  t.match(await startError(t, { users, protect }), { message: /^protect\.roles: .*Write protect: \[\{ paths/ })
+  t.match(await startError(t, { username: 'ops', password: 'right' }), { message: /users: \{ name: password \}/ })
 })

@@ -138,3 +138,15 @@ t.test('beside a scope that is on, one that is off admits, and one with neither 
   build(broken).register(scopeWith(), { prefix: '/neither' })
   await t.rejects(async () => { await broken.ready() }, /no registration reaches/)
 })
+
+t.test('it gives no user to a request that a registration which is on admits with none', async (t) => {
+  const app = bareApp(t)
+  await app.register(basicAuth, { users, protect: { paths: ['/area'] }, optional: true })
+  app.register(async (scope) => {
+    await scope.register(basicAuth, { ...OFF, protect: true })
+    scope.get('/area', whoami).get('/config', GUARDED, whoami).get('/hook', { onRequest: scope.basicAuth }, whoami)
+    scope.get('/other', whoami)
+  })
+  for (const url of ['/area', '/config', '/hook']) t.equal(await userAt(app, url), null, url)
+  t.strictSame(await userAt(app, '/other'), ANONYMOUS)
+})
