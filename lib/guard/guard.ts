@@ -271,7 +271,11 @@ function asRefusal (thrown: unknown): Error {
 }
 
 function ownLockouts (settings: Settings, shared: SharedState, userSet: UserSet): Lockout[] {
-  const lockout = shared.lockoutStores.lockoutFor(settings, userSet)
+  function findListedName (name: string): string | undefined {
+    return shared.sourcesFor(settings).findListed(name)?.user.username
+  }
+
+  const lockout = shared.lockoutStores.lockoutFor(settings, userSet, findListedName)
   return lockout === undefined ? [] : [lockout]
 }
 

@@ -5,7 +5,7 @@ import type { Warnings } from '../core/warnings'
 import type { LockoutKey } from '../options/lockout-store'
 import type { Settings } from '../options/settings'
 import { KnownUsers } from './known-users'
-import type { CountBy } from './records'
+import { type CountBy, foldName } from './records'
 
 /** An attacker with many addresses can start locks without end, and must not fill the log. */
 const MAX_PER_MINUTE = 20
@@ -29,6 +29,8 @@ export interface CountedLogin {
 export interface WarningPolicy {
   by: CountBy
   allowEmptyCredentials: boolean
+  /** The stored spelling of a name that is in `users` or the password file. */
+  findListedName: (name: string) => string | undefined
 }
 
 function provesThatNameExists (reason: Reason): boolean {
@@ -114,12 +116,17 @@ export class LockWarnings {
     policy: WarningPolicy
   ): void {
     const { key, credentials } = login
-    const name = credentials.password === ''
-      ? undefined
-      : this.#users.nameFor(key.realm, credentials.username)
+    const { username, password } = credentials
+    const isApiKey = password === ''
+    const seen = isApiKey ? undefined : this.#users.nameFor(key.realm, username)
+    // Guesses as `Team` lock `team`, who may be in a password file and not have been seen yet.
+    const listed = isApiKey ? undefined : policy.findListedName(foldName(username))
+    // Where there are API keys, a listed name may be one.
+    const name = seen ?? (policy.allowEmptyCredentials ? undefined : listed)
 
     const hitsUser =
-      name !== undefined ||
+      seen !== undefined ||
+      listed !== undefined ||
       provesThatNameExists(reason) ||
       this.#users.hasAddress(key)
     if (!hitsUser) return

@@ -9,7 +9,7 @@ import type { Settings } from '../options/settings'
 import { ForgivenGuesses } from './forgiven-guesses'
 import type { HeldGuesses } from './held-guesses'
 import { InFlightTable } from './in-flight'
-import { LockWarnings } from './lock-warnings'
+import { LockWarnings, type WarningPolicy } from './lock-warnings'
 import { Lockout, type SharedStore, type UserSet } from './lockout'
 import { type CountBy, foldName } from './records'
 import { MemoryStore } from './stores/memory'
@@ -84,7 +84,11 @@ export class LockoutStores {
   }
 
   /** Undefined where lockout is off. */
-  lockoutFor (settings: Settings, userSet: UserSet): Lockout | undefined {
+  lockoutFor (
+    settings: Settings,
+    userSet: UserSet,
+    findListedName: WarningPolicy['findListedName']
+  ): Lockout | undefined {
     const { lockout, lockoutStorage } = settings
     if (lockout === false) return undefined
 
@@ -104,7 +108,8 @@ export class LockoutStores {
       ...options,
       timeout: settings.timeout,
       allowEmptyCredentials: settings.allowEmptyCredentials,
-      hasValidate: settings.validate !== undefined
+      hasValidate: settings.validate !== undefined,
+      findListedName
     }
     return new Lockout(policy, shared, userSet, this.held)
   }

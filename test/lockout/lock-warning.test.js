@@ -193,3 +193,14 @@ t.test('with the logger off it is a process warning, unless it is ignored', asyn
   }
   t.strictSame(codes, ['FST_BASIC_AUTH_LOCK_STARTED'])
 })
+
+t.test('guesses as Team warn of team in a password file, who has not been seen yet', async (t) => {
+  const htpasswd = folder(t, { file: `team:${bcrypt('right')}\n` })('file')
+  const app = await guardedApp(t, { htpasswd, lockout: true })
+  for (const name of ['Hunter2', 'Team']) await guess(app, 5, name)
+  t.match(lockWarnings(app), { length: 1, 0: /the user "team"/ })
+
+  const withKeys = await guardedApp(t, { htpasswd, lockout: true, allowEmptyCredentials: true })
+  await guess(withKeys, 5, 'Team')
+  t.match(lockWarnings(withKeys), { length: 1, 0: /refuses a user from/ }, 'it may be an API key')
+})
