@@ -8,13 +8,6 @@ export type LoginResult = 'verified' | Reason
 /** How all of a guard's checks end. */
 export type Outcome = 'admitted' | Reason
 
-/** An outcome as events and the audit log show it: the reason to refuse, if there is one. */
-export type Verdict = Reason | undefined
-
-export function verdictOf (outcome: Outcome): Verdict {
-  return outcome === 'admitted' ? undefined : outcome
-}
-
 /**
  * Calls `listener` when the client hangs up, or at once if it has done so already.
  * Returns a function that stops listening.

@@ -6,7 +6,7 @@
 //
 // The responder then sets `request.user`, or builds the refusal.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { Attempt, type LoginResult, type Outcome, verdictOf } from '../core/attempt'
+import { Attempt, type LoginResult, type Outcome } from '../core/attempt'
 import type { Account, BasicAuthUser } from '../core/user'
 import { isHttps, streamOf } from '../http/client'
 import { headerName } from '../http/header'
@@ -56,6 +56,8 @@ export class Guard {
   run (request: FastifyRequest, reply: FastifyReply, done: Done): void {
     const attempt = new Attempt(request, request.headers[this.#headerName], reply)
     const identity = this.#identify(attempt)
+    // A request that is admitted at once never earns a cookie: with `cookie` on, every login is a
+    // promise, and only `ip.bypass` gets here without one.
     // `done` runs the rest of the request, so it stays outside of every `try`.
     if (this.#admitAtOnce(attempt, identity)) done()
     else this.#decideAndRespond(attempt, identity, reply, done)
@@ -65,7 +67,7 @@ export class Guard {
   async authenticate (request: FastifyRequest): Promise<AuthenticateResult> {
     const attempt = new Attempt(request, request.headers[this.#headerName])
     return this.#decide(attempt, this.#identify(attempt), (outcome) => {
-      const result = this.#responder.result(attempt, verdictOf(outcome))
+      const result = this.#responder.result(attempt, outcome)
       if (result.ok) this.#tellCookie(attempt)
       return result
     })
@@ -203,12 +205,12 @@ export class Guard {
 
   /**
    * Another guard on this request, with other users, may have refused this password. Since it is
-   * right for ours, lockout must not count it.
+   * right for ours, that guess is dropped. Any other that is held for the request is counted.
    */
   #releaseHeldGuesses (attempt: Attempt): void {
     const { heldGuesses } = this.shared
     if (!heldGuesses.has(attempt.request)) return
-    heldGuesses.count(attempt.request, this.#login.credentialsOf(attempt))
+    heldGuesses.settle(attempt.request, this.#login.credentialsOf(attempt))
   }
 
   /** Lets the request through or refuses it, and calls `done`. */
@@ -218,18 +220,18 @@ export class Guard {
     const mustClose = this.shared.pool.isClosing && streamOf(reply.request) === undefined
     if (mustClose) reply.header('connection', 'close')
 
-    let isAdmitted: boolean
+    const needsEvent = outcome !== 'admitted' || this.#responder.hasOnSuccess
+    let isAdmitted = false
     try {
-      const needsEvent = outcome !== 'admitted' || this.#responder.hasOnSuccess
-      isAdmitted = !needsEvent && this.#responder.admit(attempt)
+      if (!needsEvent) isAdmitted = this.#responder.admit(attempt)
     } catch (thrown) {
       return done(asRefusal(thrown))
     }
     if (isAdmitted) return this.#letThrough(attempt, done)
 
     // An event's listener can still refuse a request that has passed every check.
-    this.#responder.conclude(attempt, verdictOf(outcome), reply).then(
-      (refusal) => refusal === undefined ? this.#letThrough(attempt, done) : done(refusal),
+    this.#responder.conclude(attempt, outcome, reply).then(
+      (result) => result === 'admitted' ? this.#letThrough(attempt, done) : done(result),
       (thrown) => done(asRefusal(thrown))
     )
   }

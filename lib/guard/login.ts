@@ -1,9 +1,10 @@
 // Finds out who a request is from. There are two ways:
 //
 // - A full login decodes the header, asks lockout, looks the user up and verifies the password.
-//   Only a full login can refuse a request, or count a wrong password.
+//   Only a full login can find a password wrong, and count it.
 // - A repeat login recognizes a header that has logged in before, and skips all of that but the
 //   look-up. In any doubt, such as a lock or a changed password, it hands over to a full login.
+//   It can still end in 503, where a lockout store or `findUser` fails.
 //
 // With the `cookie` option, a valid cookie comes before both.
 import { callApp } from '../core/app-callback'
@@ -35,10 +36,11 @@ function verified (attempt: Attempt, account: Account): 'verified' {
 }
 
 /**
- * Whether the client's IP address has logged in with this password. Other addresses get no quick
- * answer from the cache, or an attacker could test passwords without waiting for a hash.
+ * True where the client's IP address has logged in with this password. Other addresses get no quick
+ * answer, or an attacker could test passwords without waiting for a hash. It is true for every
+ * address where guesses are not paced: with `cache.pace` off, and for fast formats.
  */
-function isFromTrustedAddress ({ login }: KnownHeader, attempt: Attempt): boolean {
+function mayAnswerFromCache ({ login }: KnownHeader, attempt: Attempt): boolean {
   return login?.trusted?.has(clientOf(attempt)) ?? true
 }
 
@@ -107,7 +109,7 @@ export class LoginChecker implements Checker {
     try {
       const result = await this.#checkPassword(byPassword)
       if (result !== 'verified') return
-      await this.shared.heldGuesses.count(request, this.credentialsOf(byPassword))
+      await this.shared.heldGuesses.settle(request, this.credentialsOf(byPassword))
     } catch (thrown) {
       // A full queue or a failing store leaves the guess to be counted. The cookie still admits.
       if (!(thrown instanceof CheckFailed)) throw thrown
@@ -134,26 +136,26 @@ export class LoginChecker implements Checker {
     }
 
     // Lockout comes before the cache, or the cache would answer guesses during a lock.
-    const isClear = this.#isClearOfLockout(attempt, known)
-    const account = isClear ? this.#findInMemory(attempt, known) : undefined
+    const isSurelyClear = this.#isSurelyClear(attempt, known)
+    const account = isSurelyClear ? this.#findInMemory(attempt, known) : undefined
     if (account !== undefined) return verified(attempt, account)
 
     // A full login can reuse the other hook's result, which saves asking a store or a database.
     if (earlier !== undefined) return this.#fullLogin(attempt, earlier)
-    if (!isClear) return this.#repeatLoginAfterStores(attempt, known)
+    if (!isSurelyClear) return this.#repeatLoginAfterStores(attempt, known)
     return this.#repeatLoginByFindUser(attempt, known)
   }
 
-  #isClearOfLockout (attempt: Attempt, known: KnownHeader): boolean {
+  #isSurelyClear (attempt: Attempt, known: KnownHeader): boolean {
     for (const lockout of this.lockouts) {
-      if (!lockout.isClear(attempt, known)) return false
+      if (!lockout.isSurelyClear(attempt, known)) return false
     }
     return true
   }
 
   /** The repeat login of a listed user, or of one whose answer from `validate` is cached. */
   #findInMemory (attempt: Attempt, known: KnownHeader): Account | undefined {
-    if (!isFromTrustedAddress(known, attempt)) return undefined
+    if (!mayAnswerFromCache(known, attempt)) return undefined
 
     const listed = this.sources.findListed(known.name)
     if (listed !== undefined) return stillMatches(known, listed) ? listed : undefined
@@ -167,7 +169,7 @@ export class LoginChecker implements Checker {
   async #repeatLoginAfterStores (attempt: Attempt, known: KnownHeader): Promise<LoginResult> {
     // From a new address, the right password must not take one more trip to the store than a wrong
     // one, or the delay would give it away.
-    if (!isFromTrustedAddress(known, attempt)) return this.#fullLogin(attempt)
+    if (!mayAnswerFromCache(known, attempt)) return this.#fullLogin(attempt)
 
     const questions = this.lockouts.map((lockout) => lockout.isClearInStore(attempt, known))
     const answers = await Promise.all(questions)
@@ -190,7 +192,7 @@ export class LoginChecker implements Checker {
     // `invalidate` may have dropped the login meanwhile, and then the row may be out of date too.
     if (known.login === undefined) return this.#fullLogin(attempt)
 
-    const mayUseCache = isFresh(known.login) && isFromTrustedAddress(known, attempt)
+    const mayUseCache = isFresh(known.login) && mayAnswerFromCache(known, attempt)
     if (!mayUseCache || !stillMatches(known, account)) {
       return this.#fullLogin(attempt, undefined, row)
     }
@@ -226,7 +228,7 @@ export class LoginChecker implements Checker {
       // looked at. Slots are limited, so that parallel guesses cannot outrun the count.
       for (const lockout of lockoutsFor(this, earlier)) {
         const slot = await lockout.enter(attempt, sent, sources.hostMatters(name))
-        if (slot === undefined) return 'locked'
+        if (slot === 'locked') return 'locked'
         slots.push(slot)
         if (this.shared.pool.isClosed) return 'unavailable'
       }
@@ -245,11 +247,14 @@ export class LoginChecker implements Checker {
         result = await validator.check(name, sent, attempt)
       } else {
         result = await sources.verify(login, found)
-        tookHash = found?.secret?.format.slow !== false
+        // With no stored secret to check, `verify` has used the decoy itself.
+        const secret = found?.secret
+        tookHash = secret === undefined || secret.format.slow
       }
       if (typeof result !== 'string') return verified(attempt, result)
 
       // A quick refusal would reveal that this name has no slow hash, while others have one.
+      // `'forbidden'` is the app's own 403, whose status sets it apart however long it takes.
       if (!tookHash && result !== 'forbidden') await sources.hashDecoy(login)
       return result
     } finally {

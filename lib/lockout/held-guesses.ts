@@ -48,15 +48,15 @@ export class HeldGuesses {
       return
     }
 
-    const count = (): Promise<void> => this.count(request)
+    const count = (): Promise<void> => this.settle(request)
     const timer = setTimeout(count, timeout)
     this.#byRequest.set(request, { guesses: [guess], timer })
     // The client's next guess must find this one counted, also on another server.
     beforeReplyEnds(request, count)
   }
 
-  /** Counts a request's guesses, except those with the `admitted` login. It never rejects. */
-  async count (request: FastifyRequest, admitted?: Credentials): Promise<void> {
+  /** Drops a request's guesses at the `admitted` login, and counts the rest. It never rejects. */
+  async settle (request: FastifyRequest, admitted?: Credentials): Promise<void> {
     const held = this.#byRequest.get(request)
     if (held === undefined) return
     this.#byRequest.delete(request)
@@ -75,6 +75,6 @@ export class HeldGuesses {
 
   async countAll (): Promise<void> {
     const requests = [...this.#byRequest.keys()]
-    await Promise.all(requests.map((request) => this.count(request)))
+    await Promise.all(requests.map((request) => this.settle(request)))
   }
 }

@@ -64,6 +64,9 @@ export class InFlightGuesses {
     // the password of a login that is being verified.
     const isFirst = this.#queue.size === 0
     if (isFirst && this.#hasSlotFor(digest, maxFailures)) return this.takeSlot(digest)
+
+    // These logins are on their way to the hash pool, so they get its limit. A lower one would
+    // refuse parallel requests of a first login, for which the pool has room.
     if (this.#queue.size >= MAX_WAITING) throw new CheckFailed('busy')
 
     return new Promise((resolve, reject) => {

@@ -144,7 +144,7 @@ export class LockoutStores {
       : new RemoteStore(given, this.warnings)
     const opened: StoreInUse = {
       store,
-      inFlight: new InFlightTable(),
+      inFlightByKey: new InFlightTable(),
       forgiven: new ForgivenGuesses(),
       warnings: this.#lockWarnings,
       schemes: new Map()

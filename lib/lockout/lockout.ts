@@ -14,14 +14,14 @@ import { type GuessContext, guessIdOf, ownerOf } from './guess-id'
 import type { HeldGuesses } from './held-guesses'
 import type { InFlightGuesses, InFlightTable, SlotResult } from './in-flight'
 import type { LockWarnings, WarningPolicy } from './lock-warnings'
-import { isClear, keyOf } from './records'
+import { isEmptyState, keyOf } from './records'
 import { MemoryStore } from './stores/memory'
 import type { RemoteStore, StorePolicy } from './stores/remote'
 
 /** A store, and what this process keeps beside it. All guards that count in it share this. */
 export interface SharedStore {
   store: MemoryStore | RemoteStore
-  inFlight: InFlightTable
+  inFlightByKey: InFlightTable
   forgiven: ForgivenGuesses
   warnings: LockWarnings
 }
@@ -44,7 +44,7 @@ export interface LockoutPolicy extends StorePolicy, WarningPolicy {
 export type ReleaseSlot = (result: Account | Reason) => Promise<void>
 
 /** One login, from `enter` until its slot is freed. */
-interface Login {
+interface SlotHolder {
   attempt: Attempt
   credentials: Credentials
   context: GuessContext
@@ -79,66 +79,67 @@ export class Lockout {
   /**
    * Whether there is no lock, no login under way and no guess to forgive. A header that has logged
    * in before may then skip `enter`, which saves its decoding, a digest and several promises.
+   * It is false too where only the store can tell, which `isClearInStore` then asks.
    */
-  isClear (attempt: Attempt, known: KnownHeader): boolean {
-    const { store, inFlight } = this.shared
+  isSurelyClear (attempt: Attempt, known: KnownHeader): boolean {
+    const { store, inFlightByKey } = this.shared
     if (!(store instanceof MemoryStore)) return false
-    if (store.isEmpty && inFlight.isEmpty) return true
+    if (store.isEmpty && inFlightByKey.isEmpty) return true
 
     const key = this.#keyOf(attempt, known.username)
-    if (!isClear(store.check(key)) || inFlight.get(key) !== undefined) return false
+    if (!isEmptyState(store.check(key)) || inFlightByKey.get(key) !== undefined) return false
 
     const apiKeys = this.#apiKeysKeyOf(attempt)
     return apiKeys === undefined || store.check(apiKeys).guesses.length === 0
   }
 
-  /** Like `isClear`, but it also asks a store that must be waited for. */
+  /** Like `isSurelyClear`, but it also asks a store that must be waited for. */
   async isClearInStore (attempt: Attempt, known: KnownHeader): Promise<boolean> {
-    const { store, inFlight } = this.shared
-    if (store instanceof MemoryStore) return this.isClear(attempt, known)
+    const { store, inFlightByKey } = this.shared
+    if (store instanceof MemoryStore) return this.isSurelyClear(attempt, known)
 
     const key = this.#keyOf(attempt, known.username)
-    if (inFlight.get(key) !== undefined) return false
+    if (inFlightByKey.get(key) !== undefined) return false
     // `enter` asks the store too. During a lock, a second trip would reveal the right password.
-    if (!isClear(store.lastSeen(key))) return false
+    if (!isEmptyState(store.lastSeen(key))) return false
 
     const apiKeys = this.#apiKeysKeyOf(attempt)
-    if (apiKeys === undefined) return isClear(await store.check(key, this.policy))
+    if (apiKeys === undefined) return isEmptyState(await store.check(key, this.policy))
 
     const [own, ofApiKeys] = await Promise.all([
       store.check(key, this.policy),
       store.check(apiKeys, this.policy)
     ])
-    return isClear(own) && ofApiKeys.guesses.length === 0
+    return isEmptyState(own) && ofApiKeys.guesses.length === 0
   }
 
   /**
    * Waits until the login may be verified. During a lock, it sets `attempt.lockedFor` and resolves
-   * to undefined. `hostMatters` is true where a callback is asked, which may have another account
+   * to `'locked'`. `hostMatters` is true where a callback is asked, which may have another account
    * of the same name under each host.
    */
   async enter (
     attempt: Attempt,
     credentials: Credentials,
     hostMatters: boolean
-  ): Promise<ReleaseSlot | undefined> {
+  ): Promise<ReleaseSlot | 'locked'> {
     const login = this.#join(attempt, credentials, hostMatters)
 
     let slot: SlotResult | undefined
     try {
       slot = await this.#waitForSlot(login)
     } finally {
-      if (slot !== 'taken') this.shared.inFlight.leave(login.key)
+      if (slot !== 'taken') this.shared.inFlightByKey.leave(login.key)
     }
 
     if (slot === 'locked') {
       attempt.lockedFor = login.inFlight.state.lockedFor
-      return undefined
+      return 'locked'
     }
     return (result) => this.#release(login, result)
   }
 
-  #join (attempt: Attempt, credentials: Credentials, hostMatters: boolean): Login {
+  #join (attempt: Attempt, credentials: Credentials, hostMatters: boolean): SlotHolder {
     const { username, password } = credentials
     const { host } = attempt.request
     const userSet = this.userSet.id
@@ -151,11 +152,11 @@ export class Lockout {
       context: { userSet, host, hostMatters, client },
       key,
       digest: keyedDigestOf(userSet, hostMatters ? host : '', username, password),
-      inFlight: this.shared.inFlight.join(key)
+      inFlight: this.shared.inFlightByKey.join(key)
     }
   }
 
-  async #waitForSlot ({ attempt, key, digest, inFlight }: Login): Promise<SlotResult> {
+  async #waitForSlot ({ attempt, key, digest, inFlight }: SlotHolder): Promise<SlotResult> {
     const { request } = attempt
     const { version } = inFlight
     const state = await this.shared.store.check(key, this.policy)
@@ -166,7 +167,7 @@ export class Lockout {
     return inFlight.waitForSlot(digest, this.policy.maxFailures, onLeaveOf(request))
   }
 
-  async #release (login: Login, result: Account | Reason): Promise<void> {
+  async #release (login: SlotHolder, result: Account | Reason): Promise<void> {
     if (typeof result !== 'string') {
       await this.#forgiveAndLeave(login)
     } else if (!isWrongGuess(result, login.attempt)) {
@@ -178,7 +179,7 @@ export class Lockout {
     }
   }
 
-  async #forgiveAndLeave (login: Login): Promise<void> {
+  async #forgiveAndLeave (login: SlotHolder): Promise<void> {
     this.shared.warnings.noteGoodLogin(login, this.policy)
     this.#forgiveGuesses(login)
     this.#leave(login)
@@ -190,7 +191,7 @@ export class Lockout {
   }
 
   /** Clears the guesses that this client has made at this name. */
-  #forgiveGuesses ({ credentials, context, key, inFlight }: Login): void {
+  #forgiveGuesses ({ credentials, context, key, inFlight }: SlotHolder): void {
     // An id takes two HMACs, which most logins can do without.
     if (inFlight.state.guesses.length === 0) return
 
@@ -206,7 +207,8 @@ export class Lockout {
    * pip sends `name:` before it sends the password, which counts as a guess at an API key. This
    * clears that one guess, and no other that was made at an API key.
    */
-  async #forgiveEmptyPassword ({ credentials, context }: Login, key: LockoutKey): Promise<void> {
+  async #forgiveEmptyPassword (login: SlotHolder, key: LockoutKey): Promise<void> {
+    const { credentials, context } = login
     const { store, forgiven } = this.shared
     // The password was right, so a store that fails now is no reason to refuse it.
     const { guesses } = await store.check(key, { ...this.policy, onStoreError: 'local' })
@@ -217,20 +219,21 @@ export class Lockout {
     const own = guesses.filter((guess) => guess.startsWith(owner))
     if (own.length === 0) return
 
-    // A name with a stored password is no API key, so any number of colleagues may do this. But
-    // `validate` may accept a token under any name, and so under each guess at an API key.
+    // A name with a stored password is no API key, so any number of colleagues may do this.
+    // If `validate` accepts a token under any name, an attacker with one token could clear each of
+    // his guesses at an API key. So those count toward the limit.
     const mayBeAnyName = this.policy.hasValidate && context.hostMatters
     const outcome = mayBeAnyName ? forgiven.add(key, own, this.policy) : 'added'
     if (outcome === 'added') this.#forgive(key, owner)
   }
 
   #forgive (key: LockoutKey, owner: string): void {
-    this.shared.inFlight.get(key)?.forgive(owner)
+    this.shared.inFlightByKey.get(key)?.forgive(owner)
     this.shared.store.forgive(key, owner)
   }
 
   /** Puts off the count, since another set of users may yet admit this login. */
-  #hold (login: Login, reason: Reason): void {
+  #hold (login: SlotHolder, reason: Reason): void {
     const { attempt, credentials, inFlight } = login
     const guess = {
       credentials,
@@ -241,7 +244,7 @@ export class Lockout {
     this.held.hold(attempt.request, guess, this.policy.timeout)
   }
 
-  async #countAndLeave (login: Login, reason: Reason): Promise<void> {
+  async #countAndLeave (login: SlotHolder, reason: Reason): Promise<void> {
     const { credentials, context, key, inFlight } = login
     const { store, warnings } = this.shared
     const { policy } = this
@@ -258,9 +261,9 @@ export class Lockout {
     }
   }
 
-  #leave ({ key, digest, inFlight }: Login): void {
+  #leave ({ key, digest, inFlight }: SlotHolder): void {
     inFlight.freeSlot(digest)
-    this.shared.inFlight.leave(key)
+    this.shared.inFlightByKey.leave(key)
   }
 
   #guessIdOf (credentials: Credentials, context: GuessContext): string {

@@ -59,13 +59,13 @@ export interface FailResult extends LockoutState {
 
 export const CLEAR: LockoutState = { lockedFor: 0, guesses: [] }
 
-export function isClear ({ lockedFor, guesses }: LockoutState): boolean {
+export function isEmptyState ({ lockedFor, guesses }: LockoutState): boolean {
   return lockedFor === 0 && guesses.length === 0
 }
 
 /** The longer lock and all guesses of two views of a key. Of two ids for a guess, `b`'s stays. */
 export function stricterOf (a: LockoutState, b: LockoutState): LockoutState {
-  if (isClear(b)) return a
+  if (isEmptyState(b)) return a
 
   const byField = new Map<string, string>()
   for (const guess of [...a.guesses, ...b.guesses]) {

@@ -1,5 +1,6 @@
 // What events, messages and the audit log may say of a request.
-import type { Attempt, Verdict } from '../core/attempt'
+import type { Attempt, Outcome } from '../core/attempt'
+import type { Reason } from '../core/errors'
 import { clip } from '../core/text'
 import { pathOf } from '../http/url'
 
@@ -7,7 +8,8 @@ const MAX_IP_LENGTH = 64
 
 export interface Decision {
   attempt: Attempt
-  reason: Verdict
+  /** Why the request was refused. The event of an admitted request has no reason. */
+  reason: Reason | undefined
   realm: string
   username: string | undefined
   ip: string
@@ -30,13 +32,13 @@ function usernameOf ({ account, credentials }: Attempt): string | undefined {
 }
 
 /** Text from the client is cut short, and the path loses its query, which may hold a token. */
-export function describe (attempt: Attempt, reason: Verdict, realm: string): Decision {
+export function describe (attempt: Attempt, outcome: Outcome, realm: string): Decision {
   const { ip, headers, method, url } = attempt.request
   const path = pathOf(url)?.replace(/[#;].*/s, '')
 
   return {
     attempt,
-    reason,
+    reason: outcome === 'admitted' ? undefined : outcome,
     realm,
     username: clipped(usernameOf(attempt)),
     ip: clip(ip ?? '', MAX_IP_LENGTH),

@@ -1,7 +1,7 @@
-// The one place where a verdict becomes `request.user` or a refusal, a log line and an event.
+// The one place where an outcome becomes `request.user` or a refusal, a log line and an event.
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { atOnce } from '../core/app-callback'
-import type { Attempt, Verdict } from '../core/attempt'
+import type { Attempt, Outcome } from '../core/attempt'
 import { CheckFailed, type Reason, withStatus } from '../core/errors'
 import { sendableRealm } from '../core/text'
 import type { BasicAuthUser } from '../core/user'
@@ -78,35 +78,35 @@ export class Responder {
     if (user === undefined && exempt === undefined) return false
 
     if (this.settings.cacheControl) keepPrivate(attempt, this.#variesBy)
-    this.#audit?.(this.#describe(attempt, undefined))
+    this.#audit?.(this.#describe(attempt, 'admitted'))
     if (user !== undefined) {
       fieldsOf(attempt)[this.settings.userProperty] = user
     }
     return true
   }
 
-  /** Ends a hook, with its event. Resolves to the error to refuse with, or undefined to admit. */
+  /** Ends a hook, with its event. An error is the one to refuse the request with. */
   async conclude (
     attempt: Attempt,
-    verdict: Verdict,
+    outcome: Outcome,
     reply: FastifyReply
-  ): Promise<Error | undefined> {
-    if (verdict !== undefined) return this.#refuse(attempt, verdict, reply)
+  ): Promise<'admitted' | Error> {
+    if (outcome !== 'admitted') return this.#refuse(attempt, outcome, reply)
     if (attempt.user !== undefined) return this.#admitUnlessVetoed(attempt, reply)
 
     const isAdmitted = this.admit(attempt)
-    return isAdmitted ? undefined : this.#refuse(attempt, 'unavailable', reply)
+    return isAdmitted ? 'admitted' : this.#refuse(attempt, 'unavailable', reply)
   }
 
   /** Ends `authenticate`, which has no reply and fires no event. */
-  result (attempt: Attempt, verdict: Verdict): AuthenticateResult {
+  result (attempt: Attempt, outcome: Outcome): AuthenticateResult {
     const { user } = attempt
-    if (verdict === undefined && user !== undefined) {
+    if (outcome === 'admitted' && user !== undefined) {
       this.admit(attempt)
       return { ok: true, user }
     }
 
-    const reason = verdict ?? 'unavailable'
+    const reason = outcome === 'admitted' ? 'unavailable' : outcome
     const { statusCode } = this.#refusals[reason]
     if (this.settings.cacheControl) keepUnstored(attempt, this.#variesBy)
     this.#audit?.(this.#describe(attempt, reason))
@@ -128,9 +128,9 @@ export class Responder {
   }
 
   /** `onSuccess` sees `request.user` set. If it refuses the request, that is undone. */
-  async #admitUnlessVetoed (attempt: Attempt, reply: FastifyReply): Promise<Error | undefined> {
+  async #admitUnlessVetoed (attempt: Attempt, reply: FastifyReply): Promise<'admitted' | Error> {
     const { userProperty } = this.settings
-    const decision = this.#describe(attempt, undefined)
+    const decision = this.#describe(attempt, 'admitted')
     const fields = fieldsOf(attempt)
     const earlierUser = fields[userProperty]
     fields[userProperty] = attempt.user
@@ -151,7 +151,7 @@ export class Responder {
       keepPrivate(attempt, this.#variesBy)
     }
     this.#audit?.(decision)
-    return veto
+    return veto ?? 'admitted'
   }
 
   async #refuse (attempt: Attempt, reason: Reason, reply: FastifyReply): Promise<Error> {
@@ -225,7 +225,7 @@ export class Responder {
     this.logFault(attempt, asCheckFailed(thrown, message))
   }
 
-  #describe (attempt: Attempt, reason: Verdict): Decision {
-    return describe(attempt, reason, this.#realmOf(attempt))
+  #describe (attempt: Attempt, outcome: Outcome): Decision {
+    return describe(attempt, outcome, this.#realmOf(attempt))
   }
 }

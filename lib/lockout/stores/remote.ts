@@ -86,20 +86,20 @@ export class RemoteStore {
     const { maxFailures, window, duration } = policy
     const rule = { maxFailures, window, duration }
 
-    const shared = await this.#breaker.run('write', () => this.#write(key, guess, rule))
-    if (shared === undefined) {
+    const remote = await this.#breaker.run('write', () => this.#write(key, guess, rule))
+    if (remote === undefined) {
       const counted = this.#failLocally(key, guess, rule)
       if (policy.onStoreError === 'refuse') throw new CheckFailed('unavailable')
       return counted
     }
 
-    this.#mirror.set(key, shared, rule)
+    this.#mirror.set(key, remote, rule)
     const local = this.#fallback.check(key)
     // The store lacks the guesses from an outage, so only this process can add them up.
     const state = local.guesses.length > 0
       ? this.#failLocally(key, guess, rule)
-      : stricterOf(shared, local)
-    return { ...state, wasLocked: shared.wasLocked }
+      : stricterOf(remote, local)
+    return { ...state, wasLocked: remote.wasLocked }
   }
 
   /** No request waits for the store's answer to this. */
@@ -120,17 +120,17 @@ export class RemoteStore {
   }
 
   async #checkNow (key: LockoutKey, policy: StorePolicy): Promise<LockoutState> {
-    const shared = await this.#breaker.run('read', () => this.#read(key))
+    const remote = await this.#breaker.run('read', () => this.#read(key))
 
     // A store that refuses writes counts no guesses, however well it reads.
-    const isFailing = shared === undefined || this.#breaker.isOpen
+    const isFailing = remote === undefined || this.#breaker.isOpen
     if (isFailing && policy.onStoreError === 'refuse') {
       throw new CheckFailed('unavailable')
     }
-    if (shared === undefined) return this.lastSeen(key)
+    if (remote === undefined) return this.lastSeen(key)
 
-    this.#mirror.set(key, shared, policy)
-    return stricterOf(shared, this.#fallback.check(key))
+    this.#mirror.set(key, remote, policy)
+    return stricterOf(remote, this.#fallback.check(key))
   }
 
   /** Counts a guess in this process, on top of those that the store is known to have. */
