@@ -1,14 +1,17 @@
-// Deep copies with nothing left out, for callbacks that may change them.
+// Deep copies of plain data with nothing left out, for callbacks that may change them. An instance
+// of a class is not copied: rules may compare it with `===`, or call methods that change it.
+import { types } from 'node:util'
 import { isObject, isPlainObject } from '../core/objects'
-import { forwardSubclass, isCollection, isOfSubclass, standInFor } from './stand-in'
+import { findByOriginals, noteCopy, originalOf } from './originals'
+import { fieldsOnlyInJson, isCollection, standInFor } from './stand-in'
 
 /**
- * A getter or a `toJSON` can make new objects without end. What lies behind more than this many
- * getters and stand-ins is passed on as it is.
+ * A getter or a `toJSON` can make new objects without end. What lies behind more than this many of
+ * them is passed on as it is.
  */
 const MAX_COMPUTED_DEPTH = 12
 
-type Keyed = Map<unknown, unknown> | Set<unknown>
+const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
 
 /** An object whose copy exists, but is still empty. */
 interface Unfilled {
@@ -17,59 +20,53 @@ interface Unfilled {
   computedDepth: number
 }
 
-/** For each stand-in, the app's own object. */
-const originals = new WeakMap<object, object>()
-
-/** For a copied Map or Set, the key that it holds in place of each of the app's own objects. */
-const keyAliases = new WeakMap<Keyed, Map<unknown, unknown>>()
-
-/** The object that a stand-in stands for. Any other object is its own original. */
-export function originalOf (value: object): object {
-  return originals.get(value) ?? value
-}
-
 /** Gives undefined for what is not plain data. */
 function emptyCopyOf (value: object): object | undefined {
-  if (isPlainObject(value) || originals.has(value)) {
-    return Object.create(Object.getPrototypeOf(value))
-  }
+  // A proxy may answer with more than it holds, as Mongoose's arrays do.
+  if (types.isProxy(value)) return undefined
+  const prototype: object | null = Object.getPrototypeOf(value)
+  if (isPlainObject(value)) return Object.create(prototype)
+
+  const empty = emptyBuiltInFor(value)
+  if (empty === undefined || addsMethods(prototype)) return undefined
+  return Object.setPrototypeOf(empty, prototype)
+}
+
+function emptyBuiltInFor (value: object): object | undefined {
   if (Array.isArray(value)) return []
   if (value instanceof Set) return new Set()
   if (value instanceof Map) return new Map()
-  if (value instanceof Date && !isOfSubclass(value)) return new Date(value)
+  if (value instanceof Date) return new Date(value)
   return undefined
 }
 
-/** Lets `has`, `get` and `delete` take an original, where the collection holds its copy. */
-function acceptAliases (collection: Keyed, aliases: Map<unknown, unknown>): void {
-  keyAliases.set(collection, aliases)
-  for (const name of ['has', 'get', 'delete']) {
-    const method: unknown = Reflect.get(collection, name)
-    if (typeof method !== 'function') continue
-    Object.defineProperty(collection, name, {
-      configurable: true,
-      value: (key: unknown) => method.call(collection, aliases.get(key) ?? key)
-    })
-  }
+/** Whether a subclass of `Array`, `Set`, `Map` or `Date` has methods or getters of its own. */
+function addsMethods (prototype: object | null): boolean {
+  // The built-in class is known by its position, since Jest and `node:vm` have their own `Array`.
+  const isBuiltIn = prototype === null || isPlainObject(prototype)
+  if (isBuiltIn) return false
+  const hasMethods = Reflect.ownKeys(prototype).some((name) => name !== 'constructor')
+  return hasMethods || addsMethods(Object.getPrototypeOf(prototype))
+}
+
+/** An object's own fields. Those of an array come after its indices and its `length`. */
+function fieldNamesOf (object: object): PropertyKey[] {
+  const names = Reflect.ownKeys(object)
+  return Array.isArray(object) ? names.slice(names.lastIndexOf('length') + 1) : names
 }
 
 /** Copies each object once, so what two fields share in the row, they share in the copy. */
 export class DataCopier {
   readonly #copies = new Map<unknown, object>()
-  /** A queue in place of recursion, since data can be deeper than the stack. */
-  #unfilled: Unfilled[] = []
+  /** A list in place of recursion, since data can be deeper than the stack. */
+  readonly #unfilled: Unfilled[] = []
 
   copy<Value> (value: Value): Value {
     const copy = this.#copyOf(value, 0)
-    for (const next of this.#unfilled) this.#fill(next)
-
-    // Maps are filled last, once it is known which of their keys are fields too, and have copies.
-    for (const { source, copy } of this.#unfilled) {
-      if (source instanceof Map && copy instanceof Map) this.#fillMap(source, copy)
-      if (source instanceof Set && copy instanceof Set) this.#aliasKeys(source, copy)
-      if (isCollection(source) && isOfSubclass(source)) forwardSubclass(source, copy)
+    // Each leaves the list before it is filled: a getter may read a stand-in, which calls this.
+    for (let next = this.#unfilled.pop(); next !== undefined; next = this.#unfilled.pop()) {
+      this.#fill(next)
     }
-    this.#unfilled = []
     return copy as Value
   }
 
@@ -79,32 +76,43 @@ export class DataCopier {
     if (known !== undefined) return known
     if (computedDepth > MAX_COMPUTED_DEPTH) return value
 
-    // A cached user has stand-ins already, and they are copied like plain objects.
-    const isStandIn = originals.has(value)
-    const standIn = isStandIn ? undefined : standInFor(value)
-    const copy = standIn?.empty ?? emptyCopyOf(value)
-    if (copy === undefined) return value
-
-    if (standIn !== undefined) computedDepth++
-    if (standIn !== undefined || isStandIn) originals.set(copy, originalOf(value))
+    const empty = emptyCopyOf(value)
+    const copy = empty ?? this.#standInFor(value)
     this.#copies.set(value, copy)
     // `enrich` may return a part of the user that it was given.
     this.#copies.set(copy, copy)
-    this.#unfilled.push({ source: standIn?.fields ?? value, copy, computedDepth })
+    if (copy !== originalOf(value)) noteCopy(copy, value)
+    if (empty !== undefined) this.#unfilled.push({ source: value, copy, computedDepth })
     return copy
   }
 
+  /** Most instances need none, and are returned as they are. */
+  #standInFor (instance: object): object {
+    // A cached user has stand-ins already. Requests must not share them, nor the copies they give.
+    const original = originalOf(instance)
+    return standInFor(original, (field) => this.copy(field)) ?? original
+  }
+
   #fill ({ source, copy, computedDepth }: Unfilled): void {
+    this.#copyMembers(source, copy, computedDepth)
+    for (const name of fieldNamesOf(source)) {
+      this.#copyField(source, name, copy, computedDepth)
+    }
+    for (const [name, shown] of fieldsOnlyInJson(source)) {
+      const value = this.#copyOf(shown, computedDepth + 1)
+      Object.defineProperty(copy, name, { value, ...ORDINARY_FIELD })
+    }
+    if (isCollection(copy)) findByOriginals(copy)
+  }
+
+  /** A Map's keys stay as they are. */
+  #copyMembers (source: object, copy: object, computedDepth: number): void {
     if (Array.isArray(source) && Array.isArray(copy)) {
       for (const item of source) copy.push(this.#copyOf(item, computedDepth))
     } else if (source instanceof Set && copy instanceof Set) {
       for (const member of source) copy.add(this.#copyOf(member, computedDepth))
-    } else if (source instanceof Map) {
-      for (const value of source.values()) this.#copyOf(value, computedDepth)
-    } else {
-      for (const name of Reflect.ownKeys(source)) {
-        this.#copyField(source, name, copy, computedDepth)
-      }
+    } else if (source instanceof Map && copy instanceof Map) {
+      for (const [key, value] of source) copy.set(key, this.#copyOf(value, computedDepth))
     }
   }
 
@@ -118,27 +126,6 @@ export class DataCopier {
     }
     const depth = get === undefined ? computedDepth : computedDepth + 1
     const value = this.#copyOf(Reflect.get(source, name), depth)
-    Object.defineProperty(copy, name, { value, enumerable, writable: true, configurable: true })
-  }
-
-  /** A key stays as it is. If it is also a field, the Map finds it by the field's copy too. */
-  #fillMap (source: Map<unknown, unknown>, copy: Map<unknown, unknown>): void {
-    for (const [key, value] of source) {
-      copy.set(this.#copies.get(key) ?? key, this.#copies.get(value) ?? value)
-    }
-    this.#aliasKeys(source, copy)
-  }
-
-  /** Without this, `!user.bans.has(ORG)` would admit someone who is banned from `ORG`. */
-  #aliasKeys (source: Keyed, copy: Keyed): void {
-    const aliases = new Map<unknown, unknown>()
-    for (const key of source.keys()) {
-      if (this.#copies.has(key)) aliases.set(key, this.#copies.get(key))
-    }
-    // A cached user is a copy already.
-    for (const [original, key] of keyAliases.get(source) ?? []) {
-      aliases.set(original, aliases.get(key) ?? key)
-    }
-    if (aliases.size > 0) acceptAliases(copy, aliases)
+    Object.defineProperty(copy, name, { value, ...ORDINARY_FIELD, enumerable })
   }
 }

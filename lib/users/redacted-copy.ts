@@ -1,8 +1,8 @@
 // The deep copy that becomes `request.user`. It has no secrets, and can be sent as JSON. It takes
 // three steps, each linear in the row's size: read the objects, find the cycles, and copy.
 import { isObject, isPlainObject } from '../core/objects'
-import { originalOf } from './data-copier'
 import { fieldsOf, isFlatValue, isSecretField } from './fields'
+import { originalOf } from './originals'
 import { forwardingPrototype, isCollection, isDateOrBytes } from './stand-in'
 
 const MAX_DEPTH = 12
@@ -33,7 +33,8 @@ export function redactedCopyOf<Root extends object> (root: Root): Root {
   for (const [object, node] of graph) {
     if (cyclic.has(node)) node.stub = emptyCopyOf(object as object, node.contents)
   }
-  for (const node of graph.values()) fill(node, graph)
+  const copyOfKey = keyCopierFor(graph)
+  for (const node of graph.values()) fill(node, graph, copyOfKey)
   return graph.get(root)?.copy as Root
 }
 
@@ -134,11 +135,10 @@ function nodesLeadingToCycles (graph: Graph): Set<Node> {
  * Step 3. JSON cannot hold a cycle, so an object that leads into one is complete only where it is
  * nearest to the user. Elsewhere its stub takes its place, and inside itself it is left out.
  */
-function fill (node: Node, graph: Graph): void {
+function fill (node: Node, graph: Graph, copyOfKey: (key: object) => object): void {
   const { copy, stub } = node
   for (const [originalKey, value] of node.entries) {
-    // A Map's key that is also a field must stay equal to that field.
-    const key = graph.get(originalKey)?.copy ?? originalKey
+    const key = isObject(originalKey) ? copyOfKey(originalKey) : originalKey
     const child = graph.get(value)
 
     if (child?.stub === undefined) {
@@ -155,6 +155,15 @@ function fill (node: Node, graph: Graph): void {
     // The stub of a list keeps all of its members, as stubs.
     const isMember = isCollection(node.contents) && !isCollection(child.contents)
     if (stub !== undefined && isMember) put(stub, key, child.stub)
+  }
+}
+
+/** A Map's key that is also a field must equal that field, which may be a callback's copy. */
+function keyCopierFor (graph: Graph): (key: object) => object {
+  let copies: Map<unknown, object> | undefined
+  return (key) => {
+    copies ??= new Map([...graph].map(([object, { copy }]) => [originalOf(object), copy]))
+    return copies.get(originalOf(key)) ?? key
   }
 }
 

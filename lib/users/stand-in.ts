@@ -1,20 +1,12 @@
-// An instance of a class cannot be copied, since its methods may need its private fields. A copy
-// has a stand-in in its place: an object with fields of its own, and the methods of the original.
+// An instance of a class cannot be copied, since its methods may need its private fields. Where the
+// original will not do, another object stands in for it, and forwards to it.
 import { inspect } from 'node:util'
-import { isObject, isPlainObject } from '../core/objects'
 import { fieldsOf } from './fields'
 
-type Fields = Record<string, unknown>
-type Collection = unknown[] | Set<unknown> | Map<unknown, unknown>
+export type Collection = unknown[] | Set<unknown> | Map<unknown, unknown>
 
 /** Whether a getter or a field of the original must read as undefined. */
 type Hides = (name: string, value: unknown) => boolean
-
-/** A stand-in that is still empty, and the fields that it should get copies of. */
-interface StandIn {
-  empty: object
-  fields: Fields
-}
 
 /** Forwards methods and getters to the original. `instanceof` works as it does there. */
 export function forwardingPrototype (original: object, hides: Hides): object {
@@ -45,92 +37,58 @@ export function isDateOrBytes (value: unknown): boolean {
   return value instanceof Date || value instanceof Uint8Array
 }
 
+/** The fields that an object shows only through `toJSON`. */
+export function fieldsOnlyInJson (object: object): Array<[name: string, value: unknown]> {
+  if (isCollection(object) || isDateOrBytes(object)) return []
+  const json = fieldsOf(object)
+  if (json === object || Array.isArray(json)) return []
+  return Object.entries(json).filter(([name, value]) => value !== undefined && lacks(object, name))
+}
+
+/** A field that a class only declares, as in `class Org { suspended }`, counts as lacking. */
+function lacks (object: object, name: string): boolean {
+  const field = Object.getOwnPropertyDescriptor(object, name)
+  if (field === undefined) return !(name in object)
+  return field.get === undefined && field.value === undefined
+}
+
 /**
- * The stand-in for callbacks. An object needs one if `toJSON` shows a field that it lacks, or if it
- * is an instance that holds other objects. Any other keeps its identity, as an enum's member must.
+ * The stand-in for callbacks, if the instance has fields that only its `toJSON` shows. Without it,
+ * `!user.org.suspended` would admit everyone. It holds no values: each read and write reaches the
+ * original, so its fields agree with its methods. What `toJSON` gives goes through `copy`.
  */
-export function standInFor (original: object): StandIn | undefined {
-  if (isCollection(original) || isDateOrBytes(original)) return undefined
-  const json = fieldsOf(original)
-  // A database's id or decimal type stands for one value, and its JSON is a string.
-  const isOneValue = json === original && 'toJSON' in original
-  if (isOneValue || Array.isArray(json)) return undefined
+export function standInFor (
+  original: object,
+  copy: (value: unknown) => unknown
+): object | undefined {
+  const jsonNames = fieldsOnlyInJson(original).map(([name]) => name)
+  if (jsonNames.length === 0) return undefined
 
-  const names = Object.keys(json)
-  const onlyInJson = names.filter((name) => !(name in original))
-  if (onlyInJson.length === 0 && isPlainObject(original)) return undefined
+  function read (name: PropertyKey): unknown {
+    const value: unknown = Reflect.get(original, name)
+    if (value === undefined) return copy(Reflect.get(fieldsOf(original), name))
 
-  // Where both have a field, the original's own value counts.
-  const fields: Fields = Object.create(null)
-  for (const name of names) {
-    if (Object.hasOwn(original, name)) fields[name] = Reflect.get(original, name)
-  }
-  const holdsObjects = Object.values(fields).some(isContainer)
-  if (onlyInJson.length === 0 && !holdsObjects) return undefined
-
-  for (const name of onlyInJson) {
-    fields[name] = json[name]
-  }
-  const empty = emptyStandIn(original)
-  if (json !== original) defineHidden(empty, 'toJSON', toJsonFor(json, fields))
-  return { empty, fields }
-}
-
-function isContainer (value: unknown): boolean {
-  return isObject(value) && !isDateOrBytes(value)
-}
-
-/** Callbacks may see everything, so even the methods that print reach the original. */
-function emptyStandIn (original: object): object {
-  const standIn: object = Object.create(forwardingPrototype(original, () => false))
-  defineHidden(standIn, 'constructor', original.constructor)
-  defineHidden(standIn, 'toString', original.toString?.bind(original))
-  defineHidden(standIn, 'valueOf', original.valueOf?.bind(original))
-  return standIn
-}
-
-/** Shows a callback's changes, except in fields that the original's `toJSON` masks or computes. */
-function toJsonFor (json: Fields, fields: Fields): (this: object) => Fields {
-  const order: Fields = Object.create(null)
-  const computed: Fields = Object.create(null)
-  for (const [name, value] of Object.entries(json)) {
-    order[name] = undefined
-    if (value !== fields[name]) computed[name] = value
-  }
-  return function toJSON () {
-    return { ...order, ...this, ...computed }
-  }
-}
-
-/** Counts prototypes, since Jest and `node:vm` have an `Array` of their own. */
-export function isOfSubclass (builtIn: object): boolean {
-  return !isPlainObject(Object.getPrototypeOf(builtIn))
-}
-
-/** For a class that extends `Array`, `Set` or `Map`: forwards what it adds to the original. */
-export function forwardSubclass (original: object, copy: object): void {
-  const names = Reflect.ownKeys(original).filter((name) => !Object.hasOwn(copy, name))
-  let heir = original
-  while (isOfSubclass(heir)) {
-    heir = Object.getPrototypeOf(heir)
-    names.push(...Reflect.ownKeys(heir))
+    // A class's methods may need private fields. Those of all objects, such as `hasOwnProperty`,
+    // must see the stand-in's fields.
+    const isGeneric = name === 'constructor' || value === Reflect.get(Object.prototype, name)
+    return typeof value === 'function' && !isGeneric ? value.bind(original) : value
   }
 
-  for (const name of names) {
-    if (name === 'constructor' || name === 'length') continue
-    Object.defineProperty(copy, name, {
+  const standIn: object = Object.create(new Proxy({}, {
+    getPrototypeOf: () => Object.getPrototypeOf(original),
+    has: (_target, name) => name in original,
+    get: (_target, name) => read(name),
+    set: (_target, name, value) => Reflect.set(original, name, value)
+  }))
+
+  for (const name of [...Object.getOwnPropertyNames(original), ...jsonNames]) {
+    const isListed = Object.prototype.propertyIsEnumerable.call(original, name)
+    Object.defineProperty(standIn, name, {
       configurable: true,
-      get: () => boundTo(original, Reflect.get(original, name)),
-      set: (value) => defineHidden(copy, name, value)
+      enumerable: isListed || jsonNames.includes(name),
+      get: () => read(name),
+      set: (value) => Object.assign(original, { [name]: value })
     })
   }
-  Object.setPrototypeOf(copy, Object.getPrototypeOf(original))
-}
-
-function boundTo (original: object, value: unknown): unknown {
-  return typeof value === 'function' ? value.bind(original) : value
-}
-
-function defineHidden (object: object, name: PropertyKey, value: unknown): void {
-  Object.defineProperty(object, name, { value, writable: true, configurable: true })
+  return standIn
 }

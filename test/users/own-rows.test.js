@@ -109,11 +109,31 @@ t.test("a Map or a Set finds the app's own object, and the user's copy of it", a
     const byCopy = bans.get(own.org) === 'spam' && orgs.has(own.org)
     return byOriginal && byCopy && bans.has(7) && bans.size === 3 && [...bans.keys()].includes(other)
   })
+  await expectFrom(t, sources, ({ bans }) => ![...bans.keys()].includes(org), 403)
+})
+
+t.test("an array finds the app's own object, and keeps its extra fields", async (t) => {
+  const org = { id: 1 }
+  const { users, ...sources } = sourcesOf({ bans: [7, org], scopes: Object.assign(['a'], { revoked: true }) })
+  await expectFrom(t, sources, ({ bans }) => bans.includes(org) && bans.indexOf(org) === 1 && !bans.includes({ id: 1 }))
+  await expectFrom(t, sources, ({ bans }) => bans.pop() && bans.push(org) && bans.includes(org))
+  await expectFrom(t, sources, ({ scopes }) => !scopes.revoked, 403)
+})
+
+t.test("after callbacks, a Map in request.user still finds the user's field", async (t) => {
+  const org = { id: 1 }
+  const { users, ...sources } = sourcesOf({ org, bans: new Map([[org, 'spam']]) })
+  for (const [name, source] of Object.entries(sources)) {
+    const app = await guardedApp(t, { ...source, authorize: () => true })
+    app.get('/ban', { onRequest: app.basicAuth }, async ({ user: { claims } }) => claims.bans.get(claims.org))
+    for (const round of [1, 2]) t.equal((await app.as('ops', 'right', '/ban')).body, 'spam', `${name}, login ${round}`)
+  }
 })
 
 t.test('rules see the fields that a nested object shows only through toJSON', async (t) => {
   const shapes = [
     new Org({ suspended: true }),
+    new (class extends Org { suspended })({ suspended: true }),
     { toJSON: () => ({ suspended: true }) }
   ]
   for (const org of shapes) {
@@ -144,16 +164,48 @@ t.test('request.user has its methods too, and neither its secrets nor what toJSO
   }
 })
 
-t.test('what an instance holds is copied too, and shows the fields of its toJSON', async (t) => {
-  class Profile {
-    scopes = ['read']
-    org = new Org({ suspended: true })
-    get initials () { return 'AB' }
+t.test('such an object agrees with its methods, and reads and writes reach the original', async (t) => {
+  class LiveOrg {
+    #suspended = false
+    bans = []
+    get closedAt () { return 1 }
+    refresh () { this.#suspended = this.isLoaded = true }
+    hasBans () { return this.bans.length > 0 }
+    toJSON () { return { suspended: this.#suspended } }
   }
-  const profile = new Profile()
-  await expectFromAll(t, { profile }, ({ profile }) =>
-    profile.org.suspended && profile.initials === 'AB' && profile.scopes.push('write') === 2)
-  t.strictSame(profile.scopes, ['read'])
+  const original = new LiveOrg()
+  let seen
+  function authorize ({ org }) {
+    const before = org.suspended
+    org.refresh()
+    org.bans.push('spam')
+    org.note = 'seen'
+    const isIn = ['closedAt', 'suspended', 'missing'].filter((name) => name in org)
+    const clone = structuredClone(org)
+    seen = { before, after: org.suspended, isLoaded: org.isLoaded, hasBans: org.hasBans(), isIn, clone }
+    return !org.suspended
+  }
+  const app = await guardedApp(t, { findUser: () => ({ password: 'right', org: original }), authorize })
+  t.equal(await app.status('ops', 'right'), 403)
+  const clone = { bans: ['spam'], suspended: true }
+  const isIn = ['closedAt', 'suspended']
+  t.strictSame(seen, { before: false, after: true, isLoaded: true, hasBans: true, isIn, clone })
+  t.equal(original.note, 'seen')
+})
+
+t.test("the claims that enrich adds never reach the app's own claims", async (t) => {
+  const shapes = [{}, new (class Claims {})(), new Proxy({}, {}), new Org({}), new Org(new Org({ a: 1 }))]
+  for (const claims of shapes) {
+    for (const source of Object.values(sourcesOf(claims)).filter(({ enrich }) => !enrich)) {
+      function enrich (user) {
+        user.claims.set = true
+        return { claims: { added: true } }
+      }
+      await expectFrom(t, { source: { ...source, enrich } }, (own) => own.set && own.added)
+    }
+    const touched = [claims, claims.toJSON?.() ?? {}].filter((own) => 'set' in own || 'added' in own)
+    t.strictSame(touched, [])
+  }
 })
 
 t.test("callbacks see an instance's own value of a field, and request.user what toJSON makes of it", async (t) => {
@@ -167,27 +219,28 @@ t.test("callbacks see an instance's own value of a field, and request.user what 
   t.strictSame((await app.as('ops', 'right')).json().user.card, { number: '****', tags: ['seen'], kind: 'visa' })
 })
 
-t.test('a subclass of Set or Array is copied, and keeps its methods and private fields', async (t) => {
-  class Scopes extends Set {
-    #always = 'login'
-    has (scope) { return scope === this.#always || super.has(scope) }
-  }
-  class Result extends Array {
-    get first () { return this[0] }
-  }
-  const claims = { scopes: new Scopes(['read']), orgs: Result.of(new Org({ suspended: true })) }
-  await expectFromAll(t, claims, ({ scopes, orgs }) => {
-    const keepsClass = scopes instanceof Scopes && scopes.has('login') && orgs.first instanceof Org
-    return keepsClass && orgs[0].suspended && orgs.push('more') === 2 && scopes.delete('read')
-  })
-  t.strictSame({ scopes: [...claims.scopes], orgs: claims.orgs.length }, { scopes: ['read'], orgs: 1 })
+t.test('a subclass of Array that adds no methods is copied', async (t) => {
+  class Result extends Array {}
+  const claims = { orgs: Result.of(new Org({ suspended: true })) }
+  await expectFromAll(t, claims, ({ orgs }) => orgs instanceof Result && orgs[0].suspended && orgs.push('more') === 2)
+  t.equal(claims.orgs.length, 1)
 })
 
 t.test('any other instance reaches the callbacks as the very same object', async (t) => {
-  class Status { label = 'banned' }
-  const BANNED = new Status()
-  const claims = { status: BANNED, key: Buffer.from('k') }
-  await expectFromAll(t, claims, ({ status, key }) => status === BANNED && key === claims.key)
+  class Role { permissions = [] }
+  class Scopes extends Set { can (scope) { return this.has(scope) } }
+  class Teams extends Array { get first () { return this[0] } }
+  class Card {
+    tags = []
+    toJSON () { return { tags: this.tags, note: undefined } }
+  }
+  const instances = [new Role(), new Scopes(), new Teams(), new Card(), new Proxy([], {}), Buffer.from('k')]
+  for (const value of instances) {
+    // The option `users` copies every array at the start.
+    const { users, ...others } = sourcesOf({ value })
+    const sources = Array.isArray(value) ? others : { users, ...others }
+    await expectFrom(t, sources, (claims) => claims.value !== value, 403)
+  }
 })
 
 t.test('a copy keeps hidden fields, symbols and a missing prototype', async (t) => {
@@ -208,6 +261,15 @@ t.test('what enrich picks from the user stays the same object', async (t) => {
     findUser: () => ({ password: 'right', groups: [{ id: 1 }] }),
     enrich: (user) => ({ primary: user.groups[0] }),
     authorize: (user) => user.groups.includes(user.primary)
+  })
+  t.equal(await app.status('ops', 'right'), 200)
+})
+
+t.test('what enrich returns may have a getter that reads the user', async (t) => {
+  const app = await guardedApp(t, {
+    findUser: () => ({ password: 'right', org: new Org({ scopes: ['read'] }) }),
+    enrich: (user) => ({ access: { get scopes () { return user.org.scopes } } }),
+    authorize: (user) => user.access.scopes.join() === 'read'
   })
   t.equal(await app.status('ops', 'right'), 200)
 })
