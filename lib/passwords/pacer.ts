@@ -3,7 +3,8 @@
 // The cache answers a right password at once. So a client that gets no quick answer knows that its
 // password is wrong, and could hang up and try the next, thousands of times a second. Pacing limits
 // such free guesses, by limiting whose password is compared with the cache on arrival:
-// - A trusted address, which has logged in to the account. One new wrong password ends the trust.
+// - A trusted address, which has logged in to the account. One new wrong password ends the trust,
+//   unless it is empty.
 // - Any other address, unless a free guess at the account still awaits its real check.
 // All others wait for the real check: a free worker, or a call of `validate`.
 //
@@ -33,8 +34,8 @@ export interface Guess extends SentPassword {
   proofs: readonly string[]
 }
 
-/** `repeated` is a wrong password that a trusted address has sent before. */
-export type Comparison = 'right' | 'wrong' | 'repeated' | 'not-compared'
+/** `harmless` is a wrong password from a trusted address that is empty, or was sent before. */
+export type Comparison = 'right' | 'wrong' | 'harmless' | 'not-compared'
 
 /** What stays of a login that has left the cache. */
 interface Retired {
@@ -63,7 +64,7 @@ export class Pacer {
 
     // Lockout must count this guess, even if the client hangs up before the real check.
     guess.attempt.isDisproved = true
-    if (cached.trusted?.isRepeat(guess) === true) return 'repeated'
+    if (cached.trusted?.isHarmless(guess) === true) return 'harmless'
 
     cached.trusted?.revoke(guess)
     this.#unchecked.add(cached.key)

@@ -12,6 +12,7 @@ const MAX_FINGERPRINTS = 8
 export interface SentPassword {
   client: string
   proof: string
+  isEmpty: boolean
 }
 
 /** The requests of one address that go first in the pool's queue. They all have one password. */
@@ -51,14 +52,18 @@ export class TrustedAddresses {
     this.#keepLatest(MAX_LASTING_ADDRESSES)
   }
 
-  /** Whether a trusted address has sent this wrong password before. It learns nothing new by it. */
-  isRepeat (sent: SentPassword): boolean {
-    return this.has(sent.client) && this.#fingerprints.includes(fingerprintOf(sent))
+  /**
+   * Whether a trusted address can send this wrong password and stay trusted. It learns nothing from
+   * one that it has sent before, and next to nothing from the empty one, which pip sends first.
+   */
+  isHarmless (sent: SentPassword): boolean {
+    if (!this.has(sent.client)) return false
+    return sent.isEmpty || this.#fingerprints.includes(fingerprintOf(sent))
   }
 
   /** Notes a wrong password, so that the address can repeat it and stay trusted. */
   noteWrong (sent: SentPassword): void {
-    if (!this.has(sent.client) || this.isRepeat(sent)) return
+    if (!this.has(sent.client) || this.isHarmless(sent)) return
     const fingerprints = [...this.#fingerprints, fingerprintOf(sent)]
     this.#fingerprints = fingerprints.slice(-MAX_FINGERPRINTS)
   }
@@ -74,7 +79,7 @@ export class TrustedAddresses {
    */
   claimPriority (sent: SentPassword): boolean {
     const { client, proof } = sent
-    if (!this.has(client) || this.isRepeat(sent)) return false
+    if (!this.has(client) || this.isHarmless(sent)) return false
 
     this.#claims ??= new Map()
     const claim = this.#claims.get(client) ?? { proof, requests: 0 }

@@ -92,7 +92,8 @@ export class CachedValidator {
     const context = this.#contextOf(attempt.request)
     const key = keyedDigestOf(name, ...context)
     const proof = keyedDigestOf(key, sent.password)
-    return { name, sent, attempt, client, context, key, proof, proofs: [proof] }
+    const isEmpty = sent.password === ''
+    return { name, sent, attempt, client, context, key, proof, proofs: [proof], isEmpty }
   }
 
   #contextOf (request: FastifyRequest): Context {

@@ -9,7 +9,6 @@ import { keyedDigestOf } from '../passwords/keyed-digest'
 import type { Guess } from '../passwords/pacer'
 import type { Run } from '../passwords/pool'
 import { isHashable, type Secret, spellingsOf } from '../passwords/secret'
-import type { TrustedAddresses } from '../passwords/trusted-addresses'
 import type { SourceContext, StoredAccount } from './row'
 
 /** One login whose header was not in the cache. */
@@ -73,11 +72,7 @@ export class PacedHasher {
       return { matches: true, cached }
     }
 
-    const trusted = cached?.trusted ?? pacer.findRetired(check.accountKey)
-    const outcome = trusted?.claimPriority(check) === true
-      ? await this.#goFirst(check, trusted)
-      : await this.#waitForWorker(check, { hasPriority: false })
-
+    const outcome = await this.#hashInTurn(check, cached)
     pacer.trust(check.client, outcome.cached)
     if (comparison === 'wrong') pacer.markChecked(check.accountKey)
     return outcome
@@ -104,6 +99,7 @@ export class PacedHasher {
       spellings,
       proof: keyedDigestOf(accountKey, password),
       proofs: spellings.map((spelling) => keyedDigestOf(accountKey, spelling)),
+      isEmpty: password === '',
       accountKey,
       // By the name as it was asked for. A quick refusal in another spelling would reveal a user.
       refusalKey: keyedDigestOf(name, accountKey, password)
@@ -123,10 +119,22 @@ export class PacedHasher {
     return refusal
   }
 
-  /** For a trusted address whose login has expired. A wrong password uses up that privilege. */
-  async #goFirst (check: Check, trusted: TrustedAddresses): Promise<Outcome> {
+  /** A trusted address goes first in the pool's queue. A new wrong password ends that privilege. */
+  async #hashInTurn (check: Check, cached: CachedLogin | undefined): Promise<Outcome> {
+    const trusted = cached?.trusted ?? this.cache.pacer.findRetired(check.accountKey)
+
+    if (check.isEmpty && trusted?.has(check.client) === true) {
+      // pip sends the real password only after a 401 for the empty one. That is hashed like any
+      // other, or its speed would reveal the name. Each spelling of a name costs a hash, so only
+      // the account's own goes first.
+      const [name, ownName] = check.names
+      return this.#waitForWorker(check, { hasPriority: name === ownName })
+    }
+
+    const hasPriority = trusted?.claimPriority(check) === true
+    if (!hasPriority) return this.#waitForWorker(check, { hasPriority })
     try {
-      const outcome = await this.#waitForWorker(check, { hasPriority: true })
+      const outcome = await this.#waitForWorker(check, { hasPriority })
       if (!outcome.matches) trusted.revoke(check)
       return outcome
     } finally {

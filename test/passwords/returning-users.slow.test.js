@@ -138,6 +138,54 @@ t.test("a stale cron job does not cost its office the privilege, or another name
   t.strictSame({ ann, bob }, { ann: 200, bob: 200 })
 })
 
+/** pip sends the name with an empty password first, and then the password from its keyring. */
+const PIP = { ...SOURCES.users(), allowEmptyCredentials: true }
+
+t.test("pip's empty password gets its 401 during a flood, and its address stays trusted", async (t) => {
+  const app = await appOf(t, { options: PIP })
+  const pip = [['ann', '', HOME], ['ann', 'right', HOME]]
+  await app.as('ann', 'right', HOME)
+  t.strictSame(await app.statusesDuringFlood(...pip), [401, 200], 'while the login is cached')
+  for (const round of [1, 2]) {
+    await app.expire()
+    t.strictSame(await app.statusesDuringFlood(...pip), [401, 200], `in parallel, round ${round}`)
+  }
+  await app.expire()
+  const probe = await app.statusesDuringFlood(pip[0])
+  const login = await app.statusesDuringFlood(pip[1])
+  t.strictSame({ probe, login }, { probe: [401], login: [200] }, 'one after the other')
+})
+
+t.test('an empty password buys no guess, and nothing at a new address', async (t) => {
+  const app = await appOf(t, { options: PIP })
+  await app.as('ann', 'right', HOME)
+  await app.expire()
+  t.strictSame(await app.statusesDuringFlood(['ann', '', NEW], ['bob', '', HOME]), [503, 503])
+  await app.as('ann', 'wrong', HOME)
+  await app.as('ann', '', HOME)
+  t.strictSame(await app.statusesDuringFlood(['ann', 'right', HOME]), [503])
+})
+
+t.test('an empty password costs a name that has logged in the same hashes as an unknown one', async (t) => {
+  const app = await appOf(t, { options: PIP })
+  await app.as('ann', 'right', HOME)
+  const hashes = countHashes(t)
+  const costs = { ann: [], nobody: [] }
+  for (const name of ['ann', 'ann', 'nobody', 'nobody']) {
+    await app.as(name, '', HOME)
+    costs[name].push(hashes.take())
+  }
+  t.strictSame(costs, { ann: [1, 0], nobody: [1, 0] })
+})
+
+t.test('an empty password goes first in only one spelling of a name', async (t) => {
+  const findUser = async (name) => ({ username: name.trim(), passwordHash: HASH })
+  const app = await appOf(t, { options: { findUser, allowEmptyCredentials: true } })
+  await app.as('ann', 'right', HOME)
+  await app.expire()
+  t.strictSame(await app.statusesDuringFlood(['ann', '', HOME], ['ann ', '', HOME]), [401, 503])
+})
+
 t.test('of parallel guesses from a trusted address, only the first goes first', async (t) => {
   const app = await appOf(t)
   await app.as('ann', 'right', HOME)
