@@ -25,7 +25,8 @@ export function weakHashWarning (
   const unnamed = count - MAX_NAMED
   const rest = unnamed > 0 ? ` and ${unnamed} more` : ''
   return `${source}: weak password formats, quick to crack if they leak: ${named}${rest}. ` +
-    'Set these passwords again with "npx fastify-basic-guard".'
+    'Set these passwords again with "npx fastify-basic-guard add FILE USER" in a password file, ' +
+    'or make a new hash with "npx fastify-basic-guard hash".'
 }
 
 /** Why a plain password may have been meant as a hash. The text never quotes it. */
