@@ -88,7 +88,8 @@ export class LoginCache {
   }
 
   /**
-   * It may have expired. Its header admits until the next sweep, so guesses must still be paced.
+   * The login may have expired. It is returned all the same, since its header is accepted until the
+   * next sweep, and guesses at it must be paced until then.
    */
   get (key: string): CachedLogin | undefined {
     return this.#logins.get(key)

@@ -28,7 +28,8 @@ export interface PacedLogin {
   readonly trusted: TrustedAddresses | undefined
 }
 
-export interface Guess extends SentPassword {
+/** A password that has not been checked yet, and may be right. */
+export interface Candidate extends SentPassword {
   attempt: Attempt
   /** A keyed digest of each spelling of the password. `proof` is that of the one that was sent. */
   proofs: readonly string[]
@@ -54,19 +55,19 @@ export class Pacer {
   }
 
   /**
-   * Compares a guess with a cached login, if pacing allows that. After `'wrong'`, run the real
-   * check all the same, and then call `markChecked`.
+   * Compares a candidate with a cached login, if pacing allows that. After `'wrong'`, run the real
+   * check all the same, and then call `noteRealCheck`.
    */
-  compare (guess: Guess, cached: PacedLogin | undefined): Comparison {
+  compare (candidate: Candidate, cached: PacedLogin | undefined): Comparison {
     if (cached === undefined) return 'not-compared'
-    if (!this.#mayCompare(guess.client, cached)) return 'not-compared'
-    if (guess.proofs.includes(cached.proof)) return 'right'
+    if (!this.#mayCompare(candidate.client, cached)) return 'not-compared'
+    if (candidate.proofs.includes(cached.proof)) return 'right'
 
     // Lockout must count this guess, even if the client hangs up before the real check.
-    guess.attempt.isDisproved = true
-    if (cached.trusted?.isHarmless(guess) === true) return 'harmless'
+    candidate.attempt.isDisproved = true
+    if (cached.trusted?.isHarmless(candidate) === true) return 'harmless'
 
-    cached.trusted?.revoke(guess)
+    cached.trusted?.revoke(candidate)
     this.#unchecked.add(cached.key)
     return 'wrong'
   }
@@ -77,7 +78,7 @@ export class Pacer {
   }
 
   /** Lets new addresses have quick answers for this account again. */
-  markChecked (key: string): void {
+  noteRealCheck (key: string): void {
     this.#unchecked.delete(key)
   }
 
@@ -90,13 +91,13 @@ export class Pacer {
   }
 
   /** The trusted addresses of an account that has no cached login. */
-  findRetired (key: string): TrustedAddresses | undefined {
+  trustedAfterExpiry (key: string): TrustedAddresses | undefined {
     return this.#retired.get(keyedDigest(key))?.trusted
   }
 
   /** The trusted addresses for a login that enters the cache. */
   resume (key: string): TrustedAddresses {
-    const trusted = this.findRetired(key) ?? new TrustedAddresses()
+    const trusted = this.trustedAfterExpiry(key) ?? new TrustedAddresses()
     this.#retired.delete(keyedDigest(key))
     return trusted
   }

@@ -28,7 +28,7 @@ export interface Waiter {
 interface Job extends QueuedJob {
   share: PoolShare | undefined
   /** It is refused if its turn has not come when `hashesStarted` reaches this. */
-  deadline: number
+  refuseAtHash: number
   start: () => void
   reject: (error: CheckFailed) => void
   stopListening?: () => void
@@ -99,12 +99,12 @@ function hasFreeWorker (): boolean {
 function waitForTurn<T> (waiter: Waiter, atTurn: AtTurn<T>, share?: PoolShare): Promise<T> {
   const { client, onLeave, hasPriority = false } = waiter
   const maxQueue = share?.options.maxQueue ?? Infinity
-  const deadline = hashesStarted + Math.max(1, maxQueue)
+  const refuseAtHash = hashesStarted + Math.max(1, maxQueue)
 
   return new Promise((resolve, reject) => {
     const run: Run = (task) => runTask(task, job)
     const start = (): void => resolve(atTurn(run))
-    const job: Job = { client, hasPriority, share, deadline, start, reject }
+    const job: Job = { client, hasPriority, share, refuseAtHash, start, reject }
     queue.add(job)
 
     // No refusal here looks at the password, or a 503 would tell an attacker something.
@@ -130,7 +130,7 @@ function startJobs (): void {
     const job = queue.peek()
     if (job === undefined) return
 
-    if (hashesStarted >= job.deadline) {
+    if (hashesStarted >= job.refuseAtHash) {
       refuse(job, 'busy')
     } else {
       dequeue(job)

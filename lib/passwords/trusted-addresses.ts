@@ -76,6 +76,7 @@ export class TrustedAddresses {
 
   /**
    * Whether this request goes first in the pool's queue. If so, call `releasePriority` after it.
+   * It ends the trust in an address that sends a second password while its first one still waits.
    */
   claimPriority (sent: SentPassword): boolean {
     const { client, proof } = sent

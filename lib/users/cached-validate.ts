@@ -10,7 +10,7 @@ import type { OfRequest } from '../options/callbacks'
 import type { Settings } from '../options/settings'
 import { type CachedLogin, isFresh, type KnownHeader, type LoginCache } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
-import type { Guess } from '../passwords/pacer'
+import type { Candidate } from '../passwords/pacer'
 import { spellingsOf } from '../passwords/secret'
 import { copyToKeep } from './copy'
 import { SharedCall } from './shared-call'
@@ -23,12 +23,15 @@ const MAX_CONTEXT_LENGTH = 256
 type Context = [realm: string, host: string, key: string | number]
 
 /** One login, and the keys by which the cache knows it. */
-interface Check extends Guess {
+interface Check extends Candidate {
   name: string
   sent: Credentials
   context: Context
   key: string
 }
+
+/** What became of an answer. It is `outdated` if the app invalidated its name during the call. */
+type CacheEffect = 'stored' | 'not-stored' | 'outdated'
 
 export class CachedValidator {
   /**
@@ -68,22 +71,12 @@ export class CachedValidator {
     const call = running?.proof === check.proof ? running : this.#startCall(check)
     const answer = await this.#waitFor(call, check)
 
-    let isStored = false
-    if (typeof answer !== 'string') {
-      // The app may have removed the user, and invalidated the name, since the service looked.
-      const names = [name, answer.user.username]
-      if (cache.wasInvalidated(names, call.version)) {
-        return this.validator.check(name, sent, attempt)
-      }
-      if (call !== running) isStored = this.#store(check, answer, call.version)
-
-      const login = cache.get(check.key)
-      if (login?.proof === check.proof) this.#noteLogin(check, login)
-    }
+    const effect = this.#cacheAnswer(check, answer, call, { hasJoined: call === running })
+    if (effect === 'outdated') return this.validator.check(name, sent, attempt)
 
     // A callback may catch its abort and answer at once, so an abandoned call is no real check.
-    const settlesGuess = comparison === 'wrong' || isStored
-    if (settlesGuess && !call.isAbandoned) cache.pacer.markChecked(check.key)
+    const settlesGuess = comparison === 'wrong' || effect === 'stored'
+    if (settlesGuess && !call.isAbandoned) cache.pacer.noteRealCheck(check.key)
     return answer
   }
 
@@ -123,13 +116,32 @@ export class CachedValidator {
     })
   }
 
-  /** Returns false for an answer that holds the password, and so may not be kept. */
-  #store ({ name, sent, key, proof }: Check, answer: Account, version: number): boolean {
+  /** Of the logins that share a call, the one that started it stores the answer. */
+  #cacheAnswer (
+    check: Check,
+    answer: Answer,
+    call: SharedCall,
+    { hasJoined }: { hasJoined: boolean }
+  ): CacheEffect {
+    if (typeof answer === 'string') return 'not-stored'
+
+    // The app may have removed the user, and invalidated the name, since the service looked.
+    const names = [check.name, answer.user.username]
+    if (this.cache.wasInvalidated(names, call.version)) return 'outdated'
+
+    const effect = hasJoined ? 'not-stored' : this.#store(check, answer, call.version)
+    const login = this.cache.get(check.key)
+    if (login?.proof === check.proof) this.#noteLogin(check, login)
+    return effect
+  }
+
+  /** An answer that holds the password is not stored, since that must not stay in memory. */
+  #store ({ name, sent, key, proof }: Check, answer: Account, version: number): CacheEffect {
     const account = copyToKeep(answer, spellingsOf(sent.password))
-    if (account === undefined) return false
+    if (account === undefined) return 'not-stored'
     const names = [name, answer.user.username]
     this.cache.add({ key, names, proof, account }, version)
-    return true
+    return 'stored'
   }
 
   #noteLogin (check: Check, login: CachedLogin): void {

@@ -10,11 +10,11 @@ import type { UserList } from './list'
 import { bareAccountOf, type StoredAccount } from './row'
 import { weakHashWarning } from './weak'
 
-function noticeAbout ({ users, weak }: PasswordFile, place: string): Notice | undefined {
-  if (users.size === 0) return fileNotice('warn', `${place}: the file has no users.`)
+function noticeAbout ({ users, weak }: PasswordFile, location: string): Notice | undefined {
+  if (users.size === 0) return fileNotice('warn', `${location}: the file has no users.`)
   if (weak.count === 0) return undefined
 
-  const message = weakHashWarning(place, weak.first, weak.count)
+  const message = weakHashWarning(location, weak.first, weak.count)
   return { code: 'WEAK_PASSWORD', severity: 'warn', message }
 }
 
@@ -29,9 +29,9 @@ export class FileUsers implements UserList {
 
   constructor (options: HtpasswdOptions, caseSensitive: boolean, warnings: Warnings) {
     const { path, groups, watch } = options
-    this.#passwords = new WatchedFile(path, (lines, place) => {
+    this.#passwords = new WatchedFile(path, (lines, location) => {
       const file = parseHtpasswd(lines, caseSensitive)
-      return { ...file, notice: noticeAbout(file, place) }
+      return { ...file, notice: noticeAbout(file, location) }
     }, warnings)
 
     if (groups !== undefined) {

@@ -6,7 +6,7 @@ import type { Credentials } from '../core/user'
 import { clientOf, onLeaveOf } from '../http/client'
 import { type CachedLogin, isFresh, type LoginCache } from '../passwords/cache'
 import { keyedDigestOf } from '../passwords/keyed-digest'
-import type { Guess } from '../passwords/pacer'
+import type { Candidate } from '../passwords/pacer'
 import type { Run } from '../passwords/pool'
 import { isHashable, type Secret, spellingsOf } from '../passwords/secret'
 import type { SourceContext, StoredAccount } from './row'
@@ -21,14 +21,14 @@ export interface Login {
   version: number
 }
 
-export interface Outcome {
+export interface HashResult {
   matches: boolean
   /** The cache's entry for this login. */
   cached?: CachedLogin | undefined
 }
 
 /** One password against one hash, and the keys by which the cache knows them. */
-interface Check extends Guess {
+interface Check extends Candidate {
   login: Login
   secret: Secret
   /** False for a decoy, and for a disabled user, whose right password must act like a wrong one. */
@@ -42,7 +42,7 @@ interface Check extends Guess {
 /** The hash that equal logins share. The first of them whose turn comes starts it. */
 interface SharedHash {
   logins: number
-  outcome?: Promise<Outcome>
+  result?: Promise<HashResult>
 }
 
 export class PacedHasher {
@@ -55,7 +55,7 @@ export class PacedHasher {
   ) {}
 
   /** `secret` is the account's own, or else a decoy. */
-  async check (login: Login, secret: Secret, account?: StoredAccount): Promise<Outcome> {
+  async check (login: Login, secret: Secret, account?: StoredAccount): Promise<HashResult> {
     this.context.proxyTrust.watch(login.attempt)
     if (!isHashable(login.sent.password)) return { matches: false }
 
@@ -72,10 +72,10 @@ export class PacedHasher {
       return { matches: true, cached }
     }
 
-    const outcome = await this.#hashInTurn(check, cached)
-    pacer.trust(check.client, outcome.cached)
-    if (comparison === 'wrong') pacer.markChecked(check.accountKey)
-    return outcome
+    const result = await this.#hashInTurn(check, cached)
+    pacer.trust(check.client, result.cached)
+    if (comparison === 'wrong') pacer.noteRealCheck(check.accountKey)
+    return result
   }
 
   #describe (login: Login, secret: Secret, account: StoredAccount | undefined): Check {
@@ -110,7 +110,7 @@ export class PacedHasher {
    * Spares a trusted address that keeps sending an old password. To any other, a quick refusal
    * would reveal that someone else has tried this password.
    */
-  #quickRefusal (check: Check, cached: CachedLogin | undefined): Outcome | undefined {
+  #quickRefusal (check: Check, cached: CachedLogin | undefined): HashResult | undefined {
     const isTrusted = cached?.trusted?.has(check.client) === true
     if (this.cache.limits.pace && !isTrusted) return undefined
 
@@ -120,8 +120,8 @@ export class PacedHasher {
   }
 
   /** A trusted address goes first in the pool's queue. A new wrong password ends that privilege. */
-  async #hashInTurn (check: Check, cached: CachedLogin | undefined): Promise<Outcome> {
-    const trusted = cached?.trusted ?? this.cache.pacer.findRetired(check.accountKey)
+  async #hashInTurn (check: Check, cached: CachedLogin | undefined): Promise<HashResult> {
+    const trusted = cached?.trusted ?? this.cache.pacer.trustedAfterExpiry(check.accountKey)
 
     if (check.isEmpty && trusted?.has(check.client) === true) {
       // pip sends the real password only after a 401 for the empty one. That is hashed like any
@@ -134,15 +134,18 @@ export class PacedHasher {
     const hasPriority = trusted?.claimPriority(check) === true
     if (!hasPriority) return this.#waitForWorker(check, { hasPriority })
     try {
-      const outcome = await this.#waitForWorker(check, { hasPriority })
-      if (!outcome.matches) trusted.revoke(check)
-      return outcome
+      const result = await this.#waitForWorker(check, { hasPriority })
+      if (!result.matches) trusted.revoke(check)
+      return result
     } finally {
       trusted.releasePriority(check.client)
     }
   }
 
-  async #waitForWorker (check: Check, { hasPriority }: { hasPriority: boolean }): Promise<Outcome> {
+  async #waitForWorker (
+    check: Check,
+    { hasPriority }: { hasPriority: boolean }
+  ): Promise<HashResult> {
     const { client, attempt, refusalKey } = check
     const waiter = { client, hasPriority, onLeave: onLeaveOf(attempt.request) }
     const shared = this.#joinSharedHash(refusalKey)
@@ -150,15 +153,15 @@ export class PacedHasher {
       return await this.context.pool.inTurn(waiter, (run) => {
         const known = this.#askCache(check)
         if (known !== undefined) return known
-        shared.outcome ??= this.#hash(check, run)
-        return shared.outcome
+        shared.result ??= this.#hash(check, run)
+        return shared.result
       })
     } finally {
       this.#leaveSharedHash(refusalKey, shared)
     }
   }
 
-  #askCache ({ accountKey, proofs, refusalKey }: Check): Outcome | undefined {
+  #askCache ({ accountKey, proofs, refusalKey }: Check): HashResult | undefined {
     const cached = this.cache.get(accountKey)
     if (cached !== undefined && isFresh(cached) && proofs.includes(cached.proof)) {
       return { matches: true, cached }
@@ -166,7 +169,7 @@ export class PacedHasher {
     return this.cache.getRefusal(refusalKey)
   }
 
-  async #hash (check: Check, run: Run): Promise<Outcome> {
+  async #hash (check: Check, run: Run): Promise<HashResult> {
     const { secret, spellings, names } = check
     const matchedSpelling = await run({ kind: 'verify', spellings, hash: secret.text })
     const proof = check.proofs[matchedSpelling]
@@ -190,7 +193,7 @@ export class PacedHasher {
   /** Later logins must not join a hash that has started, or it would act as a cache with no end. */
   #leaveSharedHash (key: string, shared: SharedHash): void {
     shared.logins--
-    const isOver = shared.logins === 0 || shared.outcome !== undefined
+    const isOver = shared.logins === 0 || shared.result !== undefined
     if (isOver && this.#sharedHashes.get(key) === shared) {
       this.#sharedHashes.delete(key)
     }

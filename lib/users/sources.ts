@@ -13,7 +13,7 @@ import { matchesFast, type Secret } from '../passwords/secret'
 import { CachedValidator } from './cached-validate'
 import { type Found, UserFinder } from './find-user'
 import type { UserList } from './list'
-import { type Login, type Outcome, PacedHasher } from './paced-hasher'
+import { type HashResult, type Login, PacedHasher } from './paced-hasher'
 import { Rehasher } from './rehash'
 import type { SourceContext, StoredAccount } from './row'
 import { Validator } from './validate'
@@ -93,7 +93,7 @@ export class UserSources {
     let account = found
     // There is another round only if the stored secret has changed during this one.
     while (true) {
-      const outcome = await this.#checkPassword(login, account)
+      const result = await this.#checkPassword(login, account)
       if (account === undefined) return 'unknown-user'
 
       // While the hash waited for a worker, the account may have been changed or removed.
@@ -105,7 +105,7 @@ export class UserSources {
 
       login = { ...login, version }
       if (current.secret?.text === account.secret?.text) {
-        return this.#conclude(login, current, outcome)
+        return this.#conclude(login, current, result)
       }
       account = current
     }
@@ -117,7 +117,7 @@ export class UserSources {
     if (decoy?.format.slow === true) await this.#hasher.check(login, decoy)
   }
 
-  #checkPassword (login: Login, account: StoredAccount | undefined): Outcome | Promise<Outcome> {
+  #checkPassword (login: Login, account?: StoredAccount): HashResult | Promise<HashResult> {
     // An unknown name is checked against a decoy, or the reply's timing would list our users.
     const secret = account?.secret ?? this.#decoy()
     if (secret === undefined) return { matches: false }
@@ -131,24 +131,28 @@ export class UserSources {
     return decoys.find((decoy) => decoy.format.slow) ?? decoys[0]
   }
 
-  /** Asks `findUser` if the name has just left a list, or if the app has invalidated it. */
+  /**
+   * For a name that no list has now. Asks `findUser` if the account came from a list, or if the app
+   * has invalidated it.
+   */
   #currentRow (login: Login, account: StoredAccount): Found | Promise<Found> {
     const names = [login.name, account.user.username]
-    const isOutdated = account.isListed || this.cache.wasInvalidated(names, login.version)
-    return isOutdated ? this.finder?.find(login.name, login.attempt) : account
+    const hasLeftList = account.isListed
+    const mustAskAgain = hasLeftList || this.cache.wasInvalidated(names, login.version)
+    return mustAskAgain ? this.finder?.find(login.name, login.attempt) : account
   }
 
-  #conclude (login: Login, account: StoredAccount, outcome: Outcome): Account | Reason {
+  #conclude (login: Login, account: StoredAccount, result: HashResult): Account | Reason {
     const { name, attempt, sent } = login
     const { secret } = account
-    if (!outcome.matches || secret === undefined) return 'wrong-password'
+    if (!result.matches || secret === undefined) return 'wrong-password'
     if (!account.enabled) return 'disabled'
 
     // A fast format is cached only from a list: a row's plain password must not stay in memory.
     const { isListed } = account
     const cached = isListed && !secret.format.slow
       ? this.#cacheFast(login, account)
-      : outcome.cached
+      : result.cached
     if (cached !== undefined) {
       const digest = cacheableDigestOf(login)
       this.cache.addHeader(cached, { digest, username: sent.username, name })
