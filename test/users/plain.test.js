@@ -28,3 +28,8 @@ t.test('a short list and a long one answer every header alike', async (t) => {
     t.strictSame([...new Set(results[0])].sort(), [200, 401])
   }
 })
+
+t.test('the warning for a weak hash names the commands that replace it', async (t) => {
+  const app = await guardedApp(t, { users: { ops: '{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=' } })
+  t.match(app.logged('warn'), [/"npx fastify-basic-guard add FILE USER".*"npx fastify-basic-guard hash"/])
+})
