@@ -1,6 +1,7 @@
 // An instance of a class cannot be copied, since its methods may need its private fields. Where the
 // original will not do, another object stands in for it, and forwards to it.
 import { inspect } from 'node:util'
+import { isObject } from '../core/objects'
 import { fieldsOf } from './fields'
 
 export type Collection = unknown[] | Set<unknown> | Map<unknown, unknown>
@@ -52,21 +53,52 @@ function lacks (object: object, name: string): boolean {
   return field.get === undefined && field.value === undefined
 }
 
+/** An object's own data. Getters are not run, and an object with `toJSON` is not looked into. */
+function dataIn (object: object): Array<[name: unknown, value: unknown]> {
+  if (isCollection(object)) return [...object.entries()]
+  if (isDateOrBytes(object) || 'toJSON' in object) return []
+  return Object.keys(object).map((name) => {
+    return [name, Object.getOwnPropertyDescriptor(object, name)?.value]
+  })
+}
+
+/** Whether `value`, or something in its data, has fields that only its `toJSON` shows. */
+function leadsToJsonFields (value: unknown): boolean {
+  const found = new Set([value])
+  for (const candidate of found) {
+    if (!isObject(candidate)) continue
+    if (fieldsOnlyInJson(candidate).length > 0) return true
+    for (const [, inner] of dataIn(candidate)) found.add(inner)
+  }
+  return false
+}
+
+/** The fields of an instance that lead to such an object, as `org` does in `profile.org`. */
+function fieldsLeadingToJson (instance: object): unknown[] {
+  if (isCollection(instance)) return []
+  return dataIn(instance)
+    .filter(([, value]) => leadsToJsonFields(value))
+    .map(([name]) => name)
+}
+
 /**
- * The stand-in for callbacks, if the instance has fields that only its `toJSON` shows. Without it,
- * `!user.org.suspended` would admit everyone. It holds no values: each read and write reaches the
- * original, so its fields agree with its methods. What `toJSON` gives goes through `copy`.
+ * The stand-in for callbacks, if the instance, or an object in it, has fields that only its
+ * `toJSON` shows. Without it, `!user.org.suspended` would admit everyone. It holds no values: each
+ * read and write reaches the original, so its fields agree with its methods. Only what leads to
+ * those fields goes through `copy`.
  */
 export function standInFor (
   original: object,
   copy: (value: unknown) => unknown
 ): object | undefined {
   const jsonNames = fieldsOnlyInJson(original).map(([name]) => name)
-  if (jsonNames.length === 0) return undefined
+  const holderNames = fieldsLeadingToJson(original)
+  if (jsonNames.length === 0 && holderNames.length === 0) return undefined
 
   function read (name: PropertyKey): unknown {
     const value: unknown = Reflect.get(original, name)
     if (value === undefined) return copy(Reflect.get(fieldsOf(original), name))
+    if (holderNames.includes(name)) return copy(value)
 
     // A class's methods may need private fields. Those of all objects, such as `hasOwnProperty`,
     // must see the stand-in's fields.

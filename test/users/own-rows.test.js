@@ -142,6 +142,18 @@ t.test('rules see the fields that a nested object shows only through toJSON', as
   }
 })
 
+t.test('so they do where another instance holds that object, also in a list', async (t) => {
+  class Profile {
+    org = new Org({ suspended: true })
+    former = [new Org({ suspended: true })]
+    self = this
+  }
+  const claims = { profile: new Profile() }
+  await expectFromAll(t, claims, ({ profile }) => !profile.org.suspended, 403)
+  await expectFromAll(t, claims, ({ profile }) => !profile.self.former[0].suspended, 403)
+  await expectFromAll(t, claims, ({ profile }) => profile instanceof Profile && profile.org.plan === 'team')
+})
+
 t.test('such an object keeps its methods, and its fields are copies', async (t) => {
   const fields = { name: 'acme', scopes: ['read'] }
   await expectFromAll(t, { org: new Org(fields) }, ({ org }) => {
