@@ -1,5 +1,5 @@
 // Patterns in `protect.paths` that miss the routes they were meant for.
-import { suggest } from '../core/suggest'
+import { mayBeSlipFor } from '../core/suggest'
 import type { WarningCode } from '../core/warnings'
 import { type Area, AREA_OPTIONS } from '../protect/area'
 import { isUnder, matches } from '../protect/patterns'
@@ -189,7 +189,8 @@ function mostAlike (urls: string[], pattern: Segments): string[] {
 /** Corrects the pattern if just one of its segments is a slip for that of the path. */
 function withoutTypo (pattern: Segments, path: Segments): Segments {
   const corrected = pattern.map((segment, index) => {
-    return suggest(segment, path.slice(index, index + 1)) ?? segment
+    const meant = path[index]
+    return meant !== undefined && mayBeSlipFor(segment, meant) ? meant : segment
   })
   const changes = corrected.filter((segment, index) => segment !== pattern[index])
   const isOneTypo = changes.length === 1 && !/[*:]/.test(changes.join())

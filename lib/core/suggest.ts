@@ -48,3 +48,10 @@ export function suggest (word: string, known: readonly string[]): string | undef
   }
   return closest
 }
+
+/** A looser test than that of `suggest`, for where a missed slip costs more than a wrong guess. */
+export function mayBeSlipFor (word: string, meant: string): boolean {
+  const typed = word.slice(0, MAX_LENGTH).toLowerCase()
+  const allowed = typed.length < 4 ? 1 : Math.max(2, Math.floor(typed.length / 4))
+  return editDistance(typed, meant.toLowerCase()) <= allowed
+}

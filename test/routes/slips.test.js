@@ -144,3 +144,13 @@ t.test('options in the wrong place are told where they belong', async (t) => {
   t.match(await startError(t, { users, protect }), { message: /^protect\.roles: .*Write protect: \[\{ paths/ })
   t.match(await startError(t, { username: 'ops', password: 'right' }), { message: /users: \{ name: password \}/ })
 })
+
+t.test('a typo in a short pattern is warned of, even where a 404 handler may serve that path', async (t) => {
+  for (const [pattern, url] of [['/v3/**', '/v2/users'], ['/admni_/**', '/admin/users']]) {
+    const { codes, message } = await startWith(t, { protect: { paths: [pattern] } }, (app) => {
+      app.get(url, whoami).setNotFoundHandler(whoami)
+    })
+    t.strictSame(codes, ['PATH_MISSED'])
+    t.match(message, `leaves ${url} open. Did you mean`)
+  }
+})
