@@ -98,7 +98,9 @@ t.test('a password file that is replaced again and again', async (t) => {
     const text = `user${index}:${HASH}\nops:${HASH}${index % 4 < 2 ? '\n' : ''}`
     if (index % 2 === 0) {
       writeFileSync(path('draft'), text)
-      return renameSync(path('draft'), path('file'))
+      renameSync(path('draft'), path('file'))
+      // On a busy machine, every poll could fall on a half-written file, which would rightly drop its users.
+      return index % 8 === 0 ? sleep(250) : undefined
     }
     writeFileSync(path('file'), text.slice(0, (index * 7) % text.length))
     await sleep(30)
