@@ -23,7 +23,6 @@ interface PatternFacts {
   openRoutes: readonly Route[]
   /** The routes in that scope whose URL, as it is written, the pattern matches. */
   namedRoutes: readonly Route[]
-  namesRoute: boolean
 }
 
 interface Finding {
@@ -54,7 +53,7 @@ function outsideIgnoredPrefix ({ registration, pattern }: PatternFacts): Finding
 
 /** People write patterns as they write routes: without the prefix. */
 function withoutRoutePrefix (facts: PatternFacts): Finding | undefined {
-  if (facts.namesRoute) return undefined
+  if (facts.namedRoutes.length > 0) return undefined
   const route = facts.openRoutes.find(({ url, options }) => {
     return matches(facts.pattern, segmentsOf(options.routePath ?? url))
   })
@@ -64,8 +63,9 @@ function withoutRoutePrefix (facts: PatternFacts): Finding | undefined {
   return { code: 'PATH_PREFIX', text }
 }
 
-function routeInOtherScope ({ app, area, pattern, namesRoute }: PatternFacts): Finding | undefined {
-  if (namesRoute) return undefined
+function routeInOtherScope (facts: PatternFacts): Finding | undefined {
+  const { app, area, pattern, namedRoutes } = facts
+  if (namedRoutes.length > 0) return undefined
   const route = app.routes.near(pattern).find((other) => {
     const isNamed = other.kind === 'route' && matches(pattern, segmentsOf(other.url))
     return isNamed && isOpenByMistake(other, app) && !exceptsRoute(area, other)
@@ -77,10 +77,10 @@ function routeInOtherScope ({ app, area, pattern, namesRoute }: PatternFacts): F
 }
 
 /** A typo, or `/admin` where `/admin/**` was meant. */
-function narrowMiss ({ pattern, openRoutes, namesRoute }: PatternFacts): Finding | undefined {
+function narrowMiss ({ pattern, openRoutes, namedRoutes }: PatternFacts): Finding | undefined {
   for (const { url } of openRoutes) {
     const path = segmentsOf(url)
-    const corrected = namesRoute ? pattern : withoutTypo(pattern, path)
+    const corrected = namedRoutes.length > 0 ? pattern : withoutTypo(pattern, path)
     const wasTypo = corrected !== pattern && matches(corrected, path)
     const meant = wasTypo ? corrected : reachingDownTo(corrected, path)
     if (meant === undefined) continue
@@ -139,7 +139,7 @@ function decidingAreasOf ({ method, url, plan }: Route): GuardedArea[] {
 
 /** As with `/docs/**`, when Swagger UI is at `/documentation`. */
 function matchesNothing (facts: PatternFacts): Finding | undefined {
-  if (facts.namesRoute || mayBeServed(facts)) return undefined
+  if (facts.namedRoutes.length > 0 || mayBeServed(facts)) return undefined
 
   const urls = [...new Set(facts.openRoutes.filter(isPage).map(({ url }) => url))]
   const examples = mostAlike(urls, facts.pattern).join(', ')
@@ -236,9 +236,7 @@ function checkArea (
       const isReached = route.kind !== '404' && isWithin(route.scope, registration.scope)
       return isReached && matches(pattern, segmentsOf(route.url))
     })
-    const namesRoute = namedRoutes.length > 0
-    const facts = { app, registration, area, pattern, openRoutes, namedRoutes, namesRoute }
-    const finding = findingAbout(facts)
+    const finding = findingAbout({ app, registration, area, pattern, openRoutes, namedRoutes })
     if (finding === undefined) continue
 
     const option = `${area.path}.paths.${index}, "${area.options.paths?.[index]}",`

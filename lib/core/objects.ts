@@ -25,6 +25,9 @@ export function isList (value: unknown): value is readonly unknown[] {
   return Array.isArray(value)
 }
 
+/** What `Object.defineProperty` needs to make a field like one that an assignment makes. */
+export const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
+
 export function without<Value extends object> (
   value: Value,
   keys: readonly string[]

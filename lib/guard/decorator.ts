@@ -1,7 +1,7 @@
 // `app.basicAuth`, and each hook that `.with()` makes of it.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { errorCodes, invalidOption } from '../core/errors'
-import { isObject } from '../core/objects'
+import { isObject, ORDINARY_FIELD } from '../core/objects'
 import type { AuthenticateResult } from '../report/responder'
 import type { BasicAuth, BasicAuthRoute } from './decorator-types'
 import type { Done, Guard } from './guard'
@@ -113,9 +113,8 @@ export function decorate (
       return replacement === undefined ? value : replacement.value
     },
     setter (this: FastifyInstance, value: unknown) {
-      const property = { value, writable: true, enumerable: true, configurable: true }
       if (this === scope) replacement = { value }
-      else Object.defineProperty(this, name, property)
+      else Object.defineProperty(this, name, { value, ...ORDINARY_FIELD })
     }
   })
 }

@@ -7,12 +7,8 @@ import type { BasicAuthUser } from '../core/user'
 import { decorate, type Members, refuseOptionsAsRequest } from '../guard/decorator'
 import type { Done } from '../guard/guard'
 import { check } from '../options/check'
-import {
-  type BasicAuthOptions,
-  BasicAuthOptionsSchema,
-  type ProtectOptions
-} from '../options/schema'
-import { Area } from './area'
+import { type BasicAuthOptions, BasicAuthOptionsSchema } from '../options/schema'
+import { Area, AREA_OPTIONS } from './area'
 import { AreaFinder } from './area-finder'
 import { guardsOf } from './run-guards'
 import { parentOf } from './scopes'
@@ -55,9 +51,9 @@ function standInHook (userProperty: string, routes: Members['routes']): object {
   return Object.assign(basicAuthHook, members)
 }
 
-function pathOptionsOf (area: ProtectOptions): ProtectOptions {
-  const { paths, except, exceptMethods, caseSensitive } = Object(area) as ProtectOptions
-  return { paths, except, exceptMethods, caseSensitive }
+function pathOptionsOf (area: unknown): object {
+  const given: Record<string, unknown> = Object(area)
+  return Object.fromEntries(AREA_OPTIONS.map((name) => [name, given[name]]))
 }
 
 /** Checks only the options that are used. Users and secrets may well be unset on this machine. */

@@ -1,7 +1,7 @@
 // Deep copies of plain data with nothing left out, for callbacks that may change them. An instance
 // of a class is not copied: rules may compare it with `===`, or call methods that change it.
 import { types } from 'node:util'
-import { isObject, isPlainObject } from '../core/objects'
+import { isObject, isPlainObject, ORDINARY_FIELD } from '../core/objects'
 import { findByOriginals, noteCopy, originalOf } from './originals'
 import { fieldsOnlyInJson, isCollection, standInFor } from './stand-in'
 
@@ -10,8 +10,6 @@ import { fieldsOnlyInJson, isCollection, standInFor } from './stand-in'
  * them is passed on as it is.
  */
 const MAX_COMPUTED_DEPTH = 12
-
-const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
 
 /** An object whose copy exists, but is still empty. */
 interface Unfilled {

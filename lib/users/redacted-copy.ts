@@ -1,6 +1,6 @@
 // The deep copy that becomes `request.user`. It has no secrets, and can be sent as JSON. It takes
 // three steps, each linear in the row's size: read the objects, find the cycles, and copy.
-import { isObject, isPlainObject } from '../core/objects'
+import { isObject, isPlainObject, ORDINARY_FIELD } from '../core/objects'
 import { fieldsOf, isFlatValue, isSecretField } from './fields'
 import { originalOf } from './originals'
 import { forwardingPrototype, isCollection, isDateOrBytes } from './stand-in'
@@ -188,7 +188,6 @@ function put (copy: object, key: unknown, value: unknown): void {
     copy.set(key, value)
   } else {
     // An assignment would run a setter of the instance's class.
-    const field = { value, enumerable: true, writable: true, configurable: true }
-    Object.defineProperty(copy, String(key), field)
+    Object.defineProperty(copy, String(key), { value, ...ORDINARY_FIELD })
   }
 }

@@ -1,7 +1,7 @@
 // Turns a row, as `users`, `findUser`, `validate` or `enrich` gives it, into an account.
 import type { FastifyInstance } from 'fastify'
 import { CheckFailed, errorCodes, invalidOption } from '../core/errors'
-import { isObject, isPlainObject } from '../core/objects'
+import { isObject, isPlainObject, ORDINARY_FIELD } from '../core/objects'
 import { clip } from '../core/text'
 import type { Account, BasicAuthUser, Schedule, Shape } from '../core/user'
 import type { Warnings } from '../core/warnings'
@@ -37,8 +37,6 @@ const ENABLED_IS_UNDEFINED = '"enabled" as undefined, which admits the user. ' +
   'The name of its column may be misspelt. Give true or false, or leave it out.'
 const ENABLED_IS_UNCLEAR = 'an "enabled" that is neither a yes nor a no, ' +
   'so the user is refused. Give true or false.'
-
-const ORDINARY_FIELD = { enumerable: true, writable: true, configurable: true }
 
 /** With this inside `for…in`, V8 walks a row's fields without making a list of them per request. */
 const hasOwn = Object.prototype.hasOwnProperty
